@@ -1,0 +1,1 @@
+rcsmld_add_kernels(_simd simd_module.cc)

@@ -1,0 +1,40 @@
+"""A downlink grant with everything that its DCI implies worked out (36.213 7.1)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+SI_RNTI = 0xFFFF
+
+Scheme = Literal["single_port", "transmit_diversity", "large_delay_cdd", "closed_loop"]
+
+
+@dataclass(frozen=True)
+class BlockGrant:
+    """One enabled transport block."""
+
+    index: int  # 0 or 1: its place in the DCI, which names its HARQ buffer
+    codeword: int
+    layers: int  # spatial layers that carry it: 1 under transmit diversity
+    mcs: int
+    bits_per_symbol: int
+    size_bits: int | None  # None where the MCS says "as in the first transmission"
+    rv: int
+    ndi: int
+
+
+@dataclass(frozen=True)
+class Grant:
+    """One PDSCH assignment."""
+
+    rnti: int
+    dci_format: str  # "1", "1A", "1C", "2" or "2A"
+    prbs: tuple[tuple[int, ...], tuple[int, ...]]  # for each slot, ascending
+    scheme: Scheme
+    pmi: int | None  # the 36.211 codebook index, for "closed_loop"
+    harq_id: int | None  # None for system information
+    blocks: tuple[BlockGrant, ...]  # in codeword order
+
+    @property
+    def bits_per_layer(self) -> tuple[int, ...]:
+        """Bits per symbol of each spatial layer. Transmit diversity counts as one layer."""
+        return tuple(block.bits_per_symbol for block in self.blocks for _ in range(block.layers))

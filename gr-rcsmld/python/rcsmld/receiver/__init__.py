@@ -1,0 +1,1 @@
+"""From samples to transport blocks: acquisition, tracking, channel estimation and subframe decoding."""
