@@ -6,6 +6,7 @@ from typing import Literal
 SI_RNTI = 0xFFFF
 
 Scheme = Literal["single_port", "transmit_diversity", "large_delay_cdd", "closed_loop"]
+Prbs = tuple[tuple[int, ...], tuple[int, ...]]  # for each slot, ascending
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Grant:
 
     rnti: int
     dci_format: str  # "1", "1A", "1C", "2" or "2A"
-    prbs: tuple[tuple[int, ...], tuple[int, ...]]  # for each slot, ascending
+    prbs: Prbs
     scheme: Scheme
     pmi: int | None  # the 36.211 codebook index, for "closed_loop"
     harq_id: int | None  # None for system information
