@@ -1,0 +1,85 @@
+"""Files that grow by whole records, so that they are valid whenever the writing stops."""
+
+import contextlib
+import os
+import stat
+from collections.abc import Iterable
+from pathlib import Path
+
+from rcsmld.errors import UserError
+
+
+class OutputError(UserError):
+    """Writing failed part-way, as on a full disk. What was written before is still valid."""
+
+
+def check_outputs(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuses a set of outputs before any is created, so that a mistake leaves nothing behind."""
+    protected = [path for path in inputs if os.path.isfile(path)]
+    seen = set()
+    for path in paths:
+        real = os.path.realpath(path)
+        if os.path.isdir(path):
+            raise UserError(f"cannot write {path}: it is a folder")
+        if not os.path.isdir(os.path.dirname(real)):
+            raise UserError(f"cannot write {path}: its folder does not exist")
+        if real in seen:
+            raise UserError(f"{path} is named for two outputs")
+        seen.add(real)
+        if os.path.isfile(path):
+            if any(path.samefile(other) for other in protected):
+                raise UserError(f"{path} is the input: name another file to write")
+            if not overwrite:
+                raise _exists(path)
+
+
+def _exists(path: Path) -> UserError:
+    return UserError(f"{path} exists: name another file, or give --overwrite")
+
+
+class OutputFile:
+    """Unbuffered, so that a failure is seen at once. A pipe or device counts as no existing file: nothing is lost."""
+
+    def __init__(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        self.path = Path(path)
+        self.size = 0
+        special = os.path.exists(path) and not os.path.isfile(path)
+        try:
+            self._file = open(path, "wb" if overwrite or special else "xb", buffering=0)  # noqa: SIM115
+        except FileExistsError:
+            raise _exists(self.path) from None
+        except OSError as error:
+            raise UserError(f"cannot write {path}: {error.strerror}") from error
+        self._regular = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+
+    def append(self, record: bytes) -> None:
+        """Writes all of `record`, or none of it."""
+        try:
+            rest = memoryview(record)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            self.size += len(record)
+        except BaseException as error:
+            if self._regular:
+                with contextlib.suppress(OSError):
+                    self._file.truncate(self.size)
+                    self._file.seek(self.size)
+            if isinstance(error, OSError):
+                raise self._failure(error) from error
+            raise
+
+    def replace_start(self, header: bytes) -> None:
+        """Writes over bytes that were appended before, which needs no new space."""
+        try:
+            os.pwrite(self._file.fileno(), header, 0)
+        except OSError as error:
+            raise self._failure(error) from error
+
+    def close(self) -> None:
+        try:
+            self._file.close()
+        except OSError as error:
+            raise self._failure(error) from error
+
+    def _failure(self, error: OSError) -> OutputError:
+        return OutputError(f"cannot write {self.path}: {error.strerror}")
