@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 SI_RNTI = 0xFFFF
+HARQ_PROCESSES = 8
+RV_ORDER = (0, 2, 3, 1)
 
 Scheme = Literal["single_port", "transmit_diversity", "large_delay_cdd", "closed_loop"]
 Prbs = tuple[tuple[int, ...], tuple[int, ...]]  # for each slot, ascending
@@ -39,3 +41,8 @@ class Grant:
     def bits_per_layer(self) -> tuple[int, ...]:
         """Bits per symbol of each spatial layer. Transmit diversity counts as one layer."""
         return tuple(block.bits_per_symbol for block in self.blocks for _ in range(block.layers))
+
+
+def is_sib1_subframe(tti: int) -> bool:
+    """Subframe 5 of the even frames, which no other system information may use (36.331 5.2.1.2)."""
+    return tti % 20 == 5

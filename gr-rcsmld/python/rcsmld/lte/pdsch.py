@@ -64,3 +64,8 @@ def _resource_elements(
     symbols, subcarriers = (index.astype(np.int32) for index in np.nonzero(used))
     symbols.flags.writeable = subcarriers.flags.writeable = False
     return symbols, subcarriers, tuple(count for count in used.sum(1).tolist() if count)
+
+
+def flat_indices(cell: Cell, symbols: np.ndarray, subcarriers: np.ndarray) -> np.ndarray:
+    """[ports, n]: where these REs lie in a flattened transmit grid [symbols, ports, subcarriers]."""
+    return (symbols * cell.n_ports + np.arange(cell.n_ports)[:, None]) * cell.n_subcarriers + subcarriers
