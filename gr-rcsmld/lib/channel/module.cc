@@ -43,6 +43,7 @@ Complex Multipath(const Complex& samples, size_t history, const Array<float>& fi
   Require(filters.ndim() == 2 && lags.ndim() == 1 && filters.shape(0) == lags.shape(0),
           "filters must be [paths, taps] and lags [paths]");
   const size_t tx = Size(samples, 0), n = Size(samples, 1) - history, paths = Size(lags, 0), taps = Size(filters, 1);
+  Require(tx > 0 && paths > 0, "there must be an antenna and a path");
   for (size_t path = 0; path < paths; ++path) {
     Require(lags.at(path) >= 0 && lags.at(path) + taps <= history + 1, "a filter reaches beyond the history");
   }
@@ -56,7 +57,7 @@ Complex Multipath(const Complex& samples, size_t history, const Array<float>& fi
 }
 
 Complex FrequencyResponse(const Complex& gains, const Complex& responses) {
-  Require(gains.ndim() == 2 && responses.ndim() == 2 && gains.shape(1) == responses.shape(0),
+  Require(gains.ndim() == 2 && responses.ndim() == 2 && gains.shape(1) == responses.shape(0) && gains.shape(1) > 0,
           "gains must be [rows, paths] and responses [paths, subcarriers]");
   Complex out({Size(gains, 0), Size(responses, 1)});
   RunWithoutGil(channel::FrequencyResponse,

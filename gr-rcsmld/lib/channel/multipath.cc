@@ -1,4 +1,6 @@
 // The time-varying tapped delay line, and its frequency response.
+#include <hwy/aligned_allocator.h>
+
 #include <algorithm>
 #include <vector>
 
@@ -83,8 +85,9 @@ HWY_INLINE void Crossfade(float* from, const float* to, size_t offset, size_t sp
 
 void Multipath(const MultipathJob& job) {
   const size_t terms = job.paths * job.tx;
-  std::vector<float> padded(2 * (job.history + kTile)), delayed(terms * kTileFloats);
-  float by_real[2][kTileFloats], by_imag[2][kTileFloats];
+  std::vector<float> padded(2 * (job.history + kTile));
+  const auto delayed = hwy::AllocateAligned<float>(terms * kTileFloats);
+  HWY_ALIGN float by_real[2][kTileFloats], by_imag[2][kTileFloats];
   for (size_t start = 0, count; start < job.n; start += count) {
     const size_t knot = (job.offset + start) / job.knot_spacing, offset = (job.offset + start) % job.knot_spacing;
     count = std::min({kTile, job.n - start, job.knot_spacing - offset});
@@ -102,7 +105,7 @@ void Multipath(const MultipathJob& job) {
     for (size_t rx = 0; rx < job.rx; ++rx) {
       for (size_t end = 0; end < 2; ++end) {
         const float* gains = job.gains + 2 * ((knot + end) * job.rx + rx) * terms;
-        WeightTiles(delayed.data(), gains, terms, by_real[end], by_imag[end]);
+        WeightTiles(delayed.get(), gains, terms, by_real[end], by_imag[end]);
       }
       Crossfade(by_real[0], by_real[1], offset, job.knot_spacing);
       Crossfade(by_imag[0], by_imag[1], offset, job.knot_spacing);
@@ -112,15 +115,16 @@ void Multipath(const MultipathJob& job) {
 }
 
 void FrequencyResponse(const ResponseJob& job) {
-  std::vector<float> responses(job.paths * kTileFloats);
-  float by_real[kTileFloats], by_imag[kTileFloats];
+  const auto responses = hwy::AllocateAligned<float>(job.paths * kTileFloats);
+  std::fill_n(responses.get(), job.paths * kTileFloats, 0.0f);
+  HWY_ALIGN float by_real[kTileFloats], by_imag[kTileFloats];
   for (size_t start = 0; start < job.subcarriers; start += kTile) {
     const size_t count = std::min(kTile, job.subcarriers - start);
     for (size_t path = 0; path < job.paths; ++path) {
       std::copy_n(job.responses + 2 * (path * job.subcarriers + start), 2 * count, &responses[path * kTileFloats]);
     }
     for (size_t row = 0; row < job.rows; ++row) {
-      WeightTiles(responses.data(), job.gains + 2 * row * job.paths, job.paths, by_real, by_imag);
+      WeightTiles(responses.get(), job.gains + 2 * row * job.paths, job.paths, by_real, by_imag);
       Join(by_real, by_imag, count, job.out + 2 * (row * job.subcarriers + start));
     }
   }

@@ -15,9 +15,8 @@ PROFILES = {
     "ETU": ((0, -1), (50, -1), (120, -1), (200, 0), (230, 0), (500, 0), (1600, -3), (2300, -5), (5000, -7)),
 }  # fmt: skip
 
-_TAPS = 8
-# How much a filter's total energy weighs against its error in the band. It keeps the gain outside the band near 1.
-_OUT_OF_BAND_WEIGHT = 1e-3
+# How much a filter's total energy weighs against its error in the band. It bounds the gain outside the band.
+_OUT_OF_BAND_WEIGHT = 3e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +50,13 @@ def paths_for(profile: str, sample_rate: float) -> Paths:
     delays_ns, powers_db = np.array(PROFILES[profile]).T
     delays = delays_ns * 1e-9 * sample_rate
     powers = 10 ** (powers_db / 10) / np.sum(10 ** (powers_db / 10))
-    lags = np.maximum(delays.astype(np.int32) - (_TAPS // 2 - 1), 0)
+    # At their nominal rates, the 3 MHz carrier fills 71% of the spectrum and the others at most 59%.
+    band, n_taps = (0.71, 16) if sample_rate == 3.84e6 else (0.59, 8)
+    lags = np.maximum(delays.astype(np.int32) - (n_taps // 2 - 1), 0)
 
-    band = _occupied_fraction(sample_rate)
-    taps = np.arange(_TAPS)
+    taps = np.arange(n_taps)
     gram = np.sinc(band * np.subtract.outer(taps, taps))
     targets = np.sinc(band * np.subtract.outer(taps, delays - lags))
-    filters = np.linalg.solve(gram + _OUT_OF_BAND_WEIGHT * np.eye(_TAPS), targets).T
+    filters = np.linalg.solve(gram + _OUT_OF_BAND_WEIGHT * np.eye(n_taps), targets).T
     filters *= np.sqrt(powers / np.einsum("pi,ij,pj->p", filters, gram, filters))[:, None]
     return Paths(np.ascontiguousarray(filters, np.float32), lags)
-
-
-def _occupied_fraction(sample_rate: float) -> float:
-    """At their nominal rates, the 3 MHz carrier fills 71% of the spectrum and the others at most 59%."""
-    return 0.71 if sample_rate == 3.84e6 else 0.59
