@@ -1,0 +1,6 @@
+"""Channel and noise estimation from the CRS: a 2-D Wiener filter for the statistics that it measures."""
+
+from rcsmld.receiver.estimation.estimate import ChannelEstimate
+from rcsmld.receiver.estimation.estimator import ChannelEstimator
+
+__all__ = ["ChannelEstimate", "ChannelEstimator"]

@@ -1,0 +1,88 @@
+"""Power spectra fitted by maximum likelihood: over Doppler for the time axis, over delay for the frequency axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_ITERATIONS = 10
+_NOISE_FLOOR = 1e-6  # of the total power: what single-precision samples can tell
+_SIGNIFICANCE = 1.5  # standard deviations by which a line must stand out of the noise to last
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Gaussian lines of unit total power. `positions` and their deviation `blur` are in cycles per unit of lag."""
+
+    positions: np.ndarray
+    powers: np.ndarray
+    blur: float
+
+    def correlation(self, lags: np.ndarray) -> np.ndarray:
+        """E h(x + lag) h(x)*, for an array of lags."""
+        distinct, places = np.unique(lags, return_inverse=True)
+        lines = (np.exp(2j * np.pi * distinct[:, None] * self.positions) * self.powers).sum(1)
+        return (lines * np.exp(-2 * (np.pi * self.blur * distinct) ** 2))[places].reshape(np.shape(lags))
+
+    def covariance(self, points: np.ndarray) -> np.ndarray:
+        return self.correlation(points[:, None] - points)
+
+    @property
+    def centre(self) -> float:
+        return float((self.positions * self.powers).sum())
+
+    @property
+    def spread(self) -> float:
+        """The lines' root-mean-square distance from the centre."""
+        return float(np.sqrt(((self.positions - self.centre) ** 2 * self.powers).sum()))
+
+
+class SpectrumFit:
+    """Explains snapshots [count, points] as lines at `positions` plus white noise.
+
+    `start` is the shape that the search begins from, and decides between positions that the points cannot tell
+    apart. `coherence` [points, points] is any known loss of correlation beside that of the spectrum.
+    """
+
+    def __init__(
+        self,
+        snapshots: np.ndarray,
+        points: np.ndarray,
+        positions: np.ndarray,
+        start: np.ndarray,
+        coherence: np.ndarray | float = 1.0,
+    ) -> None:
+        self._points, self._positions, self._coherence = points, positions, coherence
+        self._sample = snapshots.T @ snapshots.conj() / len(snapshots)
+        total = self._sample.trace().real / len(points)
+        if total == 0:
+            self._sample, total = np.eye(len(points), dtype=complex), 1.0
+        self._sample += _NOISE_FLOOR * total * np.eye(len(points))
+        steering = np.exp(2j * np.pi * points[:, None] * positions)
+        conjugate = steering.conj()
+
+        def along_lines(matrix: np.ndarray) -> np.ndarray:
+            return np.maximum((conjugate * ((matrix * coherence) @ steering)).sum(0).real, 1e-300)
+
+        powers = start * along_lines(self._sample)
+        powers *= total / powers.sum()
+        noise = 0.1 * total
+        hurdle = 1 + _SIGNIFICANCE / np.sqrt(len(snapshots))
+        for _ in range(_ITERATIONS):
+            # At the likelihood's maximum, each component sees as much power in the data as in the model.
+            inverse = np.linalg.inv((steering * powers) @ conjugate.T * coherence + noise * np.eye(len(points)))
+            seen = inverse @ self._sample @ inverse
+            powers *= along_lines(seen) / (along_lines(inverse) * hurdle)
+            noise = max(noise * seen.trace().real / inverse.trace().real, _NOISE_FLOOR * total)
+        self.noise = float(noise)
+        self.signal = float(max(total - noise, 1e-3 * total))
+        self._powers = powers / powers.sum()
+
+    def spectrum(self, blur: float) -> Spectrum:
+        kept = self._powers > 1e-3 * _NOISE_FLOOR
+        return Spectrum(self._positions[kept], self._powers[kept] / self._powers[kept].sum(), blur)
+
+    def cost(self, spectrum: Spectrum) -> float:
+        """Negative log-likelihood of a snapshot, in nats, were this its spectrum."""
+        model = self.signal * spectrum.covariance(self._points) * self._coherence
+        model += self.noise * np.eye(len(model))
+        return float(np.linalg.slogdet(model)[1] + (np.linalg.inv(model) * self._sample.T).sum().real)
