@@ -15,7 +15,7 @@ _CODEBOOK_2PORT = {
     2: ([[1, 0], [0, 1]], [[1, 1], [1, -1]], [[1, 1], [1j, -1j]]),
 }
 # Successive pairs of REs take these pairs of ports in turn.
-_DIVERSITY_PORTS = {2: ((0, 1),), 4: ((0, 2), (1, 3))}
+_DIVERSITY_PORTS = {1: ((0,),), 2: ((0, 1),), 4: ((0, 2), (1, 3))}
 
 
 def codebook(n_ports: int, layers: int, index: int) -> np.ndarray:
@@ -104,6 +104,13 @@ def diversity_encode(symbols: np.ndarray, n_ports: int) -> np.ndarray:
         ports[..., conjugated, first] = -scaled[..., second].conj()
         ports[..., conjugated, second] = scaled[..., first].conj()
     return ports
+
+
+@lru_cache(maxsize=16)
+def diversity_ports(n_ports: int, n: int) -> np.ndarray:
+    """[1 or 2, n]: the ports that send on each of n REs. With only their channels, four ports combine as two do."""
+    turns = np.array(_DIVERSITY_PORTS[n_ports])
+    return turns[np.arange(n) // 2 % len(turns)].T
 
 
 def diversity_combine(y: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,108 @@
+"""From the control region to grants: the CFI, and the DCIs for SI-RNTI and for the one RNTI given."""
+
+from collections import deque
+
+import numpy as np
+
+from rcsmld.lte import dci, pdcch
+from rcsmld.lte.cell import TTI_PERIOD, Cell
+from rcsmld.lte.dci_grant import UnusableDci, read_grant
+from rcsmld.lte.grant import SI_RNTI, Grant, is_sib1_subframe
+from rcsmld.lte.ue import UeConfig
+from rcsmld.receiver.dci_evidence import evidence, highest_evidence
+from rcsmld.receiver.events import Notice
+from rcsmld.receiver.pdcch_search import ControlRegions, Hit
+
+__all__ = ["ControlDecoder"]
+
+# The evidence that a DCI needs, in nats: less where one is due, and little where it is like a recent one.
+_EVIDENCE = 16.0
+_EVIDENCE_FOR_SIB1 = 13.0
+_EVIDENCE_IF_FAMILIAR = 3.0
+# A long DCI in one CCE cannot reach these. It must come this close to what it can reach.
+_EVIDENCE_SHORTFALL = 1.0
+_REMEMBERED_GRANTS = 8
+# Where the PCFICH favours one CFI by less than this log-likelihood ratio, and it gives no grant, the next is tried.
+_SURE_CFI = 6.0
+
+
+class ControlDecoder:
+    """Feed it subframes in order. `notices` gains one entry for each kind of grant that cannot be followed."""
+
+    def __init__(self, cell: Cell, ue: UeConfig | None) -> None:
+        self._cell, self._ue = cell, ue
+        self.notices: list[Notice] = []
+        self._noticed: set[str] = set()
+        wanted = [(SI_RNTI, "1A"), (SI_RNTI, "1C")]
+        if ue is not None:
+            wanted.append((ue.rnti, "1A"))
+            if dci.FORMAT_OF_MODE[ue.tm] in dci.TWO_BLOCK_FORMATS and cell.n_ports == 1:
+                self._notice("mode_needs_ports", f"TM{ue.tm} needs 2 or 4 ports and this cell has 1: give TM1")
+            else:
+                wanted.append((ue.rnti, dci.FORMAT_OF_MODE[ue.tm]))
+        self._wanted = tuple(wanted)
+        self._recent: dict[int, deque[tuple]] = {rnti: deque(maxlen=_REMEMBERED_GRANTS) for rnti, _ in wanted}
+
+    def decode(self, tti: int, grid: np.ndarray, h: np.ndarray, noise_var: np.ndarray) -> list[tuple[int, list[Grant]]]:
+        """(CFI, grants) of each subframe from `tti` on. An RNTI gets one grant at most, and SI-RNTI's comes first.
+
+        grid [n, symbols, rx, subcarriers], h [n, symbols, rx, ports, subcarriers], noise_var [n].
+        Only the first 4 symbols are read, or the first 3 above 1.4 MHz.
+        """
+        regions = ControlRegions(self._cell, tti, grid, h)
+        scores = regions.cfi_scores()
+        rows = np.arange(len(grid))
+        best, second, _ = np.argsort(-scores, axis=1, kind="stable").T
+        unsure = (scores[rows, best] - scores[rows, second] < _SURE_CFI * np.asarray(noise_var)).nonzero()[0]
+        cfis = np.concatenate([best, second[unsure]]) + 1
+        hits = regions.search(self._wanted, np.concatenate([rows, unsure]), cfis)
+        second_tries = {row: len(rows) + n for n, row in enumerate(unsure.tolist())}
+        results = []
+        for row in range(len(rows)):
+            now = (tti + row) % TTI_PERIOD
+            tried, grants = row, self._grants(now, hits[row])
+            if not grants and row in second_tries and (grants := self._grants(now, hits[second_tries[row]])):
+                tried = second_tries[row]
+            results.append((int(cfis[tried]), grants))
+        return results
+
+    def _grants(self, tti: int, hits: list[Hit]) -> list[Grant]:
+        grants = (self._grant(tti, [hit for hit in hits if hit.rnti == rnti]) for rnti in self._recent)
+        return [grant for grant in grants if grant is not None]
+
+    def _grant(self, tti: int, hits: list[Hit]) -> Grant | None:
+        """The likeliest of one RNTI's hits, if it is likely enough."""
+        accepted: dict[tuple[str, int], tuple[float, Grant]] = {}
+        for hit in hits:
+            # A DCI also decodes from the first CCEs of its place, and from larger places that start with them.
+            if (hit.dci_format, hit.word) in accepted:
+                continue
+            size = dci.size(self._cell, hit.dci_format)
+            score = evidence(hit.soft, hit.gain, pdcch.coded_bits(hit.word, size, hit.rnti, hit.place.level), size)
+            needed = _EVIDENCE_FOR_SIB1 if hit.rnti == SI_RNTI and is_sib1_subframe(tti) else _EVIDENCE
+            convincing = score >= min(needed, highest_evidence(len(hit.soft), size) - _EVIDENCE_SHORTFALL)
+            try:
+                grant = read_grant(self._cell, self._ue, tti, hit.rnti, hit.dci_format, hit.word)
+            except UnusableDci as error:
+                if convincing:
+                    where = f"RNTI {hit.rnti} (first in frame {tti // 10}, subframe {tti % 10})"
+                    self._notice(error.code, f"A grant for {where} was skipped: {error}")
+                continue
+            if grant and (convincing or (score >= _EVIDENCE_IF_FAMILIAR and _habit(grant) in self._recent[hit.rnti])):
+                accepted[hit.dci_format, hit.word] = score, grant
+        if not accepted:
+            return None
+        _, grant = max(accepted.values(), key=lambda scored: scored[0])
+        if (habit := _habit(grant)) not in self._recent[grant.rnti]:
+            self._recent[grant.rnti].append(habit)
+        return grant
+
+    def _notice(self, code: str, message: str) -> None:
+        if code not in self._noticed:
+            self._noticed.add(code)
+            self.notices.append(Notice(code, message))
+
+
+def _habit(grant: Grant) -> tuple:
+    """What a scheduler tends to repeat, and a chance match does not."""
+    return grant.dci_format, grant.prbs, grant.scheme, grant.pmi, [block.mcs for block in grant.blocks]
