@@ -1,0 +1,1 @@
+"""Emulated links with HARQ, and sweeps of them over SNR."""
