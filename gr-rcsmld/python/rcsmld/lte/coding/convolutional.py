@@ -1,15 +1,18 @@
 """The tail-biting convolutional code of PBCH and PDCCH, with its rate matching (36.212 5.1.3.1 and 5.1.4.2)."""
 
 from functools import lru_cache
+from math import prod
 
 import numpy as np
 
+import rcsmld._coding as _coding
+from rcsmld.errors import UserError
 from rcsmld.lte.coding.subblock import CONVOLUTIONAL_COLUMN_ORDER, read_order
 
 GENERATORS = (0o133, 0o171, 0o165)
 MEMORY = 6
 # Trellis steps run before and after the block, round the circle, in place of a known start and end.
-WRAP_STEPS = 24
+WRAP_STEPS = 40
 
 
 @lru_cache(maxsize=128)
@@ -24,7 +27,7 @@ def subblock_permutation(n: int) -> np.ndarray:
 @lru_cache(maxsize=128)
 def _circular_buffer(n: int) -> np.ndarray:
     """The order in which the coded bits [3, n], flattened, are sent."""
-    return (np.arange(3)[:, None] * n + subblock_permutation(n)).ravel()
+    return (np.arange(3)[:, None] * n + subblock_permutation(n)).ravel().astype(np.uint16)
 
 
 def encode_streams(bits: np.ndarray) -> np.ndarray:
@@ -50,34 +53,20 @@ def encode(bits: np.ndarray, e: int) -> np.ndarray:
 def recover(llr: np.ndarray, n: int) -> np.ndarray:
     """Undo the rate matching: LLRs [..., e] to float32 [..., 3, n]. Repeats add up, and punctured bits are 0."""
     llr = np.asarray(llr, np.float32)
-    batch, e = llr.shape[:-1], llr.shape[-1]
-    laps = -(-e // (3 * n))
-    padded = np.zeros((*batch, laps * 3 * n), np.float32)
-    padded[..., :e] = llr
-    soft = np.empty((*batch, 3 * n), np.float32)
-    soft[..., _circular_buffer(n)] = padded.reshape(*batch, laps, 3 * n).sum(axis=-2)
-    return soft.reshape(*batch, 3, n)
+    batch = llr.shape[:-1]
+    return _coding.recover_repeats(llr.reshape(prod(batch), llr.shape[-1]), _circular_buffer(n)).reshape(*batch, 3, n)
 
 
 def viterbi(soft: np.ndarray) -> np.ndarray:
-    """The likeliest bits, uint8 [..., n], given the LLRs [..., 3, n] of the coded streams."""
+    """The likeliest bits, uint8 [..., n], given the LLRs [..., 3, n] of the coded streams, at any scale.
+
+    LLRs that are all zero give bits that are all zero, and so a CRC of zero.
+    """
     soft = np.asarray(soft, np.float32)
+    if soft.ndim < 2 or soft.shape[-2] != 3 or soft.shape[-1] == 0:
+        raise UserError(f"soft must have the shape [..., 3, n], not {soft.shape}")
     n = soft.shape[-1]
-    rows = soft.reshape(-1, 3, n)
-    registers = np.arange(128)
-    outputs = np.array([[(register & g).bit_count() & 1 for register in range(128)] for g in GENERATORS], np.float32)
-    metrics = np.zeros((len(rows), 64), np.float32)
-    choices = []
-    for step in range(-WRAP_STEPS, n + WRAP_STEPS):
-        paths = metrics[:, registers & 63] + (rows[:, :, step % n, None] * outputs).sum(axis=1)
-        choices.append(paths[:, 1::2] > paths[:, ::2])
-        metrics = np.maximum(paths[:, 1::2], paths[:, ::2])
-    state = metrics.argmax(axis=1)
-    bits = np.empty((len(rows), n), np.uint8)
-    for step in range(n + WRAP_STEPS - 1, -1, -1):
-        bits[:, step % n] = state >> 5
-        state = (2 * state + choices[step + WRAP_STEPS][np.arange(len(rows)), state]) & 63
-    return bits.reshape(*soft.shape[:-2], n)
+    return _coding.viterbi(soft.reshape(-1, 3, n), WRAP_STEPS).reshape(*soft.shape[:-2], n)
 
 
 def decode(llr: np.ndarray, n: int) -> np.ndarray:

@@ -1,0 +1,149 @@
+// rcsmld._coding: the turbo and Viterbi kernels, behind the functions of rcsmld.lte.coding.
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "coding/soft_bits.h"
+#include "coding/transport.h"
+#include "coding/turbo_decoder.h"
+#include "coding/viterbi.h"
+
+namespace py = pybind11;
+using namespace rcsmld::coding;
+
+namespace {
+
+template <class T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+void Require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+size_t Extent(const py::array& array, py::ssize_t axis) { return static_cast<size_t>(array.shape(axis)); }
+
+std::vector<uint16_t> ToVector(const Array<uint16_t>& array) { return {array.data(), array.data() + array.size()}; }
+
+Array<float> RecoverRepeats(const Array<float>& llr, const Array<uint16_t>& order) {
+  const std::vector<uint16_t> places = ToVector(order);
+  const size_t size = places.size();
+  Require(llr.ndim() == 2 && size > 0 && *std::max_element(places.begin(), places.end()) < size, "bad llr or order");
+  const size_t count = Extent(llr, 0), e = Extent(llr, 1);
+  Array<float> result({count, size});
+  const float* in = llr.data();
+  float* out = result.mutable_data();
+  std::fill_n(out, count * size, 0.0f);
+  std::vector<float> row(e);
+  for (size_t block = 0; block < count; ++block, in += e, out += size) {
+    std::copy_n(in, e, row.data());
+    Descramble(row.data(), nullptr, e);
+    for (size_t lap = 0; lap < e; lap += size) {
+      for (size_t i = 0; i < std::min(size, e - lap); ++i) out[places[i]] += row[lap + i];
+    }
+  }
+  return result;
+}
+
+Array<uint8_t> DecodeTailBiting(const Array<float>& soft, size_t wrap) {
+  Require(soft.ndim() == 3 && soft.shape(1) == 3 && soft.shape(2) > 0, "soft must be [blocks, 3, n]");
+  const size_t count = Extent(soft, 0), n = Extent(soft, 2);
+  Array<uint8_t> bits({count, n});
+  uint8_t* out = bits.mutable_data();
+  {
+    py::gil_scoped_release unlocked;
+    Viterbi(soft.data(), count, n, wrap, out);
+  }
+  return bits;
+}
+
+py::tuple DecodeCodeBlocks(const TurboCode& code, const Array<float>& llr, int iterations, int crc, size_t warm_up, bool wants_extrinsic) {
+  const size_t length = code.k + kTailBits;
+  Require(llr.ndim() == 3 && llr.shape(1) == 3 && Extent(llr, 2) == length, "llr must be [blocks, 3, k + 4]");
+  Require(iterations > 0 && crc >= kCrc24A && crc <= kNoCrc, "bad iterations or crc");
+  const size_t count = Extent(llr, 0);
+  Array<uint8_t> bytes({count, code.k / 8});
+  Array<bool> passed(static_cast<py::ssize_t>(count));
+  Array<float> extrinsic({wants_extrinsic ? count : 0, size_t{3}, length});
+  uint8_t* bytes_out = bytes.mutable_data();
+  bool* passed_out = passed.mutable_data();
+  float* extrinsic_out = extrinsic.mutable_data();
+  {
+    py::gil_scoped_release unlocked;
+    const TurboSettings settings{iterations, static_cast<CrcKind>(crc), warm_up};
+    std::vector<float> soft(code.slots()), learnt(wants_extrinsic ? code.slots() : 0);
+    for (size_t block = 0; block < count; ++block) {
+      const float* in = llr.data() + block * 3 * length;
+      for (size_t i = 0; i < 3 * length; ++i) soft[code.slot_of[i]] = in[i];
+      passed_out[block] = TurboDecode(code, soft.data(), settings, bytes_out + block * code.k / 8, wants_extrinsic ? learnt.data() : nullptr);
+      for (size_t i = 0; wants_extrinsic && i < 3 * length; ++i) *extrinsic_out++ = passed_out[block] ? 0 : learnt[code.slot_of[i]];
+    }
+  }
+  return py::make_tuple(bytes, passed, extrinsic);
+}
+
+TransportCode MakeTransportCode(const std::vector<std::tuple<std::shared_ptr<CircularBuffer>, size_t, size_t>>& stretches) {
+  std::vector<CodeBlock> blocks;
+  for (const auto& [buffer, start, length] : stretches) {
+    Require(buffer != nullptr, "a code block needs a circular buffer");
+    blocks.push_back({buffer, start, length});
+  }
+  return TransportCode(std::move(blocks));
+}
+
+Array<uint8_t> EncodeTransportBlock(const TransportCode& code, const std::string& payload) {
+  Require(payload.size() == code.payload_bytes(), "the payload is of another size");
+  Array<uint8_t> coded(static_cast<py::ssize_t>(code.coded_bits()));
+  uint8_t* out = coded.mutable_data();
+  {
+    py::gil_scoped_release unlocked;
+    code.Encode(reinterpret_cast<const uint8_t*>(payload.data()), out);
+  }
+  return coded;
+}
+
+py::tuple DecodeTransportBlock(const TransportCode& code, const Array<float>& llr, size_t column, size_t width,
+                               const std::optional<Array<uint8_t>>& scrambling, const SoftBuffer* earlier,
+                               const SoftBuffer* last_try, int iterations, size_t threads, bool wants_extrinsic) {
+  const size_t g = code.coded_bits();
+  Require(llr.ndim() == 2 && width > 0 && width % 2 == 0 && width <= Extent(llr, 1) && column <= Extent(llr, 1) - width &&
+              Extent(llr, 0) * width >= g,
+          "llr does not hold the codeword");
+  Require(!scrambling || static_cast<size_t>(scrambling->size()) >= g, "the scrambling sequence is too short");
+  Require(iterations > 0, "iterations must be positive");
+  const CodewordLlrs llrs{llr.data() + column, width, Extent(llr, 1), scrambling ? scrambling->data() : nullptr};
+  std::optional<Array<float>> extrinsic;
+  if (wants_extrinsic) extrinsic.emplace(static_cast<py::ssize_t>(g));
+  float* extrinsic_out = extrinsic ? extrinsic->mutable_data() : nullptr;
+  SoftBuffer combined;
+  std::optional<std::string> payload;
+  {
+    py::gil_scoped_release unlocked;
+    payload = code.Decode(llrs, earlier, last_try, iterations, threads, combined, extrinsic_out);
+  }
+  if (payload) return py::make_tuple(py::bytes(*payload), py::none(), py::none());
+  return py::make_tuple(py::none(), std::move(combined), extrinsic);
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_coding, module) {
+  module.def("recover_repeats", RecoverRepeats);
+  module.def("viterbi", DecodeTailBiting);
+  py::class_<TurboCode, std::shared_ptr<TurboCode>>(module, "TurboCode")
+      .def(py::init([](const Array<uint16_t>& interleaver) { return std::make_shared<TurboCode>(ToVector(interleaver)); }))
+      .def("decode", DecodeCodeBlocks, py::arg("llr"), py::arg("iterations"), py::arg("crc"), py::arg("warm_up") = 0,
+           py::arg("extrinsic") = false);
+  py::class_<CircularBuffer, std::shared_ptr<CircularBuffer>>(module, "CircularBuffer")
+      .def(py::init([](std::shared_ptr<TurboCode> code, size_t filler_bits, const Array<uint16_t>& order) {
+        Require(code != nullptr, "a circular buffer needs a code");
+        return std::make_shared<CircularBuffer>(std::move(code), filler_bits, ToVector(order));
+      }));
+  py::class_<SoftBuffer>(module, "SoftBuffer");
+  py::class_<TransportCode>(module, "TransportCode")
+      .def(py::init(&MakeTransportCode))
+      .def("encode", EncodeTransportBlock)
+      .def("decode", DecodeTransportBlock);
+}

@@ -1,0 +1,90 @@
+#include "coding/soft_bits.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "coding/soft_bits.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace rcsmld::coding::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+template <class D>
+HWY_INLINE hn::Vec<D> Limit(D d, hn::Vec<D> llr, float limit) {
+  return hn::Min(hn::Max(hn::IfThenElseZero(hn::Eq(llr, llr), llr), hn::Set(d, -limit)), hn::Set(d, limit));
+}
+
+// Does as many whole vectors as fit from `i` on, and returns where it stopped.
+template <class D>
+HWY_INLINE size_t DescrambleFrom(D d, size_t i, float* llr, const uint8_t* flips, size_t count) {
+  const hn::Rebind<uint8_t, D> bytes;
+  const hn::Rebind<uint32_t, D> words;
+  for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+    auto value = Limit(d, hn::LoadU(d, llr + i), kCertain);
+    if (flips) value = hn::Xor(value, hn::BitCast(d, hn::ShiftLeft<31>(hn::PromoteTo(words, hn::LoadU(bytes, flips + i)))));
+    hn::StoreU(value, d, llr + i);
+  }
+  return i;
+}
+
+void DescrambleLanes(float* llr, const uint8_t* flips, size_t count) {
+  const size_t done = DescrambleFrom(hn::CappedTag<float, 8>(), 0, llr, flips, count);
+  DescrambleFrom(hn::CappedTag<float, 1>(), done, llr, flips, count);
+}
+
+void QuantiseLanes(const float* llr, size_t count, float gain, int16_t* out) {
+  const hn::CappedTag<float, 8> d;
+  const hn::Rebind<int16_t, decltype(d)> narrow;
+  for (size_t i = 0; i < count; i += hn::Lanes(d)) {
+    const auto scaled = Limit(d, hn::Mul(hn::LoadU(d, llr + i), hn::Set(d, gain)), kChannelLimit);
+    // Halves round away from zero, on every target.
+    const auto rounded = hn::ConvertTo(hn::RebindToSigned<decltype(d)>(), hn::Add(scaled, hn::CopySignToAbs(hn::Set(d, 0.5f), scaled)));
+    hn::StoreU(hn::DemoteTo(narrow, rounded), narrow, out + i);
+  }
+}
+
+}  // namespace rcsmld::coding::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace rcsmld::coding {
+
+HWY_EXPORT(DescrambleLanes);
+HWY_EXPORT(QuantiseLanes);
+
+void Descramble(float* llr, const uint8_t* flips, size_t count) { HWY_DYNAMIC_DISPATCH(DescrambleLanes)(llr, flips, count); }
+
+void Quantise(const float* llr, size_t count, float gain, int16_t* out) {
+  HWY_DYNAMIC_DISPATCH(QuantiseLanes)(llr, count, gain, out);
+}
+
+// Max-log decoding ignores scale, so the gain only has to keep the LLRs that matter clear of both rounding and
+// clipping. Among true LLRs those are the ones near 4, however many others are far weaker or stronger. Where nearly
+// all lie to one side of 4, the nearest of them are taken instead.
+float QuantiserGain(const float* llr, size_t count) {
+  constexpr int kBias = 127, kOctaveOfFour = kBias + 2, kLowestOctave = 7;
+  const size_t stride = count < 2048 ? 1 : count < 8192 ? 7 : 29;  // primes, which puncturing patterns do not share
+  uint16_t in_octave[256] = {};
+  int total = 0;
+  for (size_t i = 0; i < count; i += stride) {
+    uint32_t bits;
+    std::memcpy(&bits, llr + i, sizeof bits);
+    const uint32_t octave = bits >> 23 & 0xFF;
+    // Zeros are scattered over the bins, and add nothing: one bin for them all would make a chain of dependent stores.
+    in_octave[octave ? octave : i & 0xFF] += octave != 0;
+    total += octave != 0;
+  }
+  int below = 0, octave = 0;
+  for (; octave < 254; ++octave) {
+    below += in_octave[octave];
+    if (10 * below >= (octave < kOctaveOfFour ? 9 : 2) * total) break;
+  }
+  return std::ldexp(64.0f, kBias - std::max(octave, kLowestOctave));
+}
+
+}  // namespace rcsmld::coding
+#endif

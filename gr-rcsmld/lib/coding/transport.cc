@@ -1,0 +1,172 @@
+#include "coding/transport.h"
+
+#include <algorithm>
+#include <atomic>
+#include <cstring>
+#include <future>
+#include <stdexcept>
+
+#include "coding/soft_bits.h"
+#include "coding/turbo_decoder.h"
+
+namespace rcsmld::coding {
+namespace {
+
+// Fewer would not repay starting a thread.
+constexpr size_t kBlocksPerThread = 4;
+
+// Calls visit(i, slot) for the i-th bit sent.
+template <class Visit>
+void ForEachSentBit(const CodeBlock& block, Visit visit) {
+  const uint16_t* slots = block.buffer->slots.data();
+  for (size_t done = 0, start = block.start; done < block.length; start = 0) {
+    const size_t count = std::min(block.length - done, block.buffer->slots.size() - start);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; ++i) visit(done + i, slots[start + i]);
+    done += count;
+  }
+}
+
+// Layer demapping (36.211 6.3.3): a codeword's symbols alternate between its layers, so its bits run along the rows.
+// Symbols have an even number of bits, which are therefore copied in pairs.
+void GatherBits(const CodewordLlrs& llrs, size_t first, size_t count, float* out) {
+  const size_t width = llrs.width, stride = llrs.row_stride;
+  size_t row = first / width * stride, column = first % width;
+  for (size_t i = 0; i < count; i += 2) {
+    std::memcpy(out + i, llrs.first + row + column, 2 * sizeof(float));
+    if ((column += 2) == width) column = 0, row += stride;
+  }
+}
+
+float Scrambled(float llr, const uint8_t* scrambling, size_t bit) {
+  return scrambling ? llr * static_cast<float>(1 - 2 * scrambling[bit]) : llr;
+}
+
+}  // namespace
+
+CircularBuffer::CircularBuffer(std::shared_ptr<TurboCode> turbo_code, size_t fillers, const std::vector<uint16_t>& order)
+    : code(std::move(turbo_code)), filler_bits(fillers) {
+  if (order.empty() || fillers % 8 || fillers + 8 * kCrcBytes > code->k) throw std::invalid_argument("bad circular buffer");
+  slots.reserve(order.size());
+  for (const uint16_t bit : order) slots.push_back(code->slot_of.at(bit));
+}
+
+TransportCode::TransportCode(std::vector<CodeBlock> blocks) : blocks_(std::move(blocks)), first_bits_{0} {
+  size_t bytes = 0;
+  for (size_t r = 0; r < blocks_.size(); ++r) {
+    if (blocks_[r].start >= blocks_[r].buffer->slots.size() || blocks_[r].length % 2) throw std::invalid_argument("bad code block");
+    first_bits_.push_back(first_bits_.back() + blocks_[r].length);
+    bytes += DataBytes(r);
+  }
+  if (bytes <= kCrcBytes) throw std::invalid_argument("no room for a payload");
+  payload_bytes_ = bytes - kCrcBytes;
+}
+
+// The block's share of the payload and the payload's CRC.
+size_t TransportCode::DataBytes(size_t block) const {
+  const CircularBuffer& buffer = *blocks_[block].buffer;
+  return (buffer.code->k - buffer.filler_bits) / 8 - (blocks_.size() > 1 ? kCrcBytes : 0);
+}
+
+void TransportCode::EncodeBlock(size_t block, const uint8_t* bytes, uint8_t* coded) const {
+  uint8_t slots[kMaxSlots];
+  blocks_[block].buffer->code->Encode(bytes, slots);
+  ForEachSentBit(blocks_[block], [&slots, coded](size_t i, size_t slot) { coded[i] = slots[slot]; });
+}
+
+void TransportCode::Encode(const uint8_t* payload, uint8_t* coded) const {
+  std::vector<uint8_t> data(payload, payload + payload_bytes_);
+  data.insert(data.end(), kCrcBytes, 0);
+  kCrcs[kCrc24A].Append(data.data(), payload_bytes_);
+  for (size_t r = 0, taken = 0; r < blocks_.size(); taken += DataBytes(r++)) {
+    uint8_t bytes[kMaxBlockBits / 8] = {};
+    const size_t fillers = blocks_[r].buffer->filler_bits / 8;
+    std::copy_n(data.data() + taken, DataBytes(r), bytes + fillers);
+    if (blocks_.size() > 1) kCrcs[kCrc24B].Append(bytes, fillers + DataBytes(r));
+    EncodeBlock(r, bytes, coded + first_bits_[r]);
+  }
+}
+
+SoftBuffer::Entry TransportCode::DecodeBlock(size_t r, const CodewordLlrs& llrs, const SoftBuffer::Entry* earlier,
+                                             int iterations, float* extrinsic) const {
+  if (earlier && !earlier->bytes.empty()) return *earlier;
+  const CodeBlock& block = blocks_[r];
+  const TurboCode& code = *block.buffer->code;
+  const size_t first = first_bits_[r];
+
+  static thread_local std::vector<float> scratch;
+  scratch.resize(std::max(scratch.size(), 2 * kMaxSlots + block.length));
+  float *soft = scratch.data(), *learnt = soft + kMaxSlots, *received = learnt + kMaxSlots;
+  GatherBits(llrs, first, block.length, received);
+  Descramble(received, llrs.scrambling ? llrs.scrambling + first : nullptr, block.length);
+  if (earlier && !earlier->soft.empty()) {
+    std::copy(earlier->soft.begin(), earlier->soft.end(), soft);
+  } else {
+    std::fill_n(soft, code.slots(), 0.0f);
+  }
+  ForEachSentBit(block, [soft, received](size_t i, size_t slot) { soft[slot] += received[i]; });
+  for (size_t i = 0; i < block.buffer->filler_bits; ++i) soft[code.slot_of[i]] = -kCertain;
+
+  std::vector<uint8_t> bytes(code.k / 8);
+  const TurboSettings settings{iterations, blocks_.size() > 1 ? kCrc24B : kCrc24A};
+  if (TurboDecode(code, soft, settings, bytes.data(), extrinsic ? learnt : nullptr)) return {std::move(bytes), {}};
+  if (extrinsic) {
+    ForEachSentBit(block, [&](size_t i, size_t slot) {
+      extrinsic[first + i] = Scrambled(soft[slot] - received[i] + learnt[slot], llrs.scrambling, first + i);
+    });
+  }
+  return {{}, std::vector<float>(soft, soft + code.slots())};
+}
+
+std::optional<std::string> TransportCode::Assemble(const SoftBuffer& decoded) const {
+  std::string data;
+  data.reserve(payload_bytes_ + kCrcBytes);
+  for (size_t r = 0; r < blocks_.size(); ++r) {
+    const auto* bytes = reinterpret_cast<const char*>(decoded.entries[r].bytes.data());
+    data.append(bytes + blocks_[r].buffer->filler_bits / 8, DataBytes(r));
+  }
+  if (kCrcs[kCrc24A](reinterpret_cast<const uint8_t*>(data.data()), data.size()) != 0) return std::nullopt;
+  data.resize(payload_bytes_);
+  return data;
+}
+
+std::optional<std::string> TransportCode::Decode(const CodewordLlrs& llrs, const SoftBuffer* earlier,
+                                                 const SoftBuffer* last_try, int iterations, size_t threads,
+                                                 SoftBuffer& combined, float* extrinsic) const {
+  const size_t count = blocks_.size();
+  for (const SoftBuffer* buffer : {earlier, last_try}) {
+    if (buffer && (buffer->payload_bytes != payload_bytes_ || buffer->entries.size() != count)) {
+      throw std::invalid_argument("the soft buffer is of a block of another size");
+    }
+  }
+  combined = {payload_bytes_, std::vector<SoftBuffer::Entry>(count)};
+  std::atomic<size_t> next{0};
+  const auto work = [&] {
+    for (size_t r; (r = next++) < count;) {
+      const SoftBuffer* known = last_try && !last_try->entries[r].bytes.empty() ? last_try : earlier;
+      combined.entries[r] = DecodeBlock(r, llrs, known ? &known->entries[r] : nullptr, iterations, extrinsic);
+    }
+  };
+  std::vector<std::future<void>> workers;
+  while (workers.size() + 1 < std::min(threads, count / kBlocksPerThread)) workers.push_back(std::async(std::launch::async, work));
+  work();
+  for (auto& worker : workers) worker.get();
+
+  if (std::none_of(combined.entries.begin(), combined.entries.end(), [](const auto& entry) { return entry.bytes.empty(); })) {
+    if (auto payload = Assemble(combined)) return payload;
+    // One of the code blocks is wrong in spite of its CRC, and there is no telling which.
+    combined.entries.assign(count, {});
+    if (extrinsic) std::fill_n(extrinsic, coded_bits(), 0.0f);
+  }
+  for (size_t r = 0; extrinsic && r < count; ++r) {
+    if (combined.entries[r].bytes.empty()) continue;
+    std::vector<uint8_t> coded(blocks_[r].length);
+    EncodeBlock(r, combined.entries[r].bytes.data(), coded.data());
+    for (size_t i = 0, bit = first_bits_[r]; i < coded.size(); ++i, ++bit) {
+      extrinsic[bit] = Scrambled(kCertain * static_cast<float>(2 * coded[i] - 1), llrs.scrambling, bit);
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace rcsmld::coding

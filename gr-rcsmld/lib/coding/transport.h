@@ -1,0 +1,74 @@
+// One transmission of a transport block (36.212 5.3.2), from payload to coded bits and from LLRs back.
+// lte/coding/dlsch.py works out its sizes and tables.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "coding/turbo_code.h"
+
+namespace rcsmld::coding {
+
+// A code block's circular buffer, without its padding and filler bits.
+struct CircularBuffer {
+  // `order` indexes the three coded streams, flattened.
+  CircularBuffer(std::shared_ptr<TurboCode> code, size_t filler_bits, const std::vector<uint16_t>& order);
+
+  std::shared_ptr<TurboCode> code;
+  size_t filler_bits;
+  std::vector<uint16_t> slots;
+};
+
+struct CodeBlock {
+  std::shared_ptr<CircularBuffer> buffer;
+  size_t start, length;  // of the stretch of the buffer that is sent
+};
+
+// What is known of a transport block after some transmissions. It is never changed: each decoding makes a new one.
+struct SoftBuffer {
+  struct Entry {
+    std::vector<uint8_t> bytes;  // of a code block that has passed
+    std::vector<float> soft;     // the summed LLRs of one that has not, in slot order
+  };
+  size_t payload_bytes;
+  std::vector<Entry> entries;
+};
+
+// A codeword's LLRs: `width` neighbouring columns of the detector's rows, still scrambled.
+struct CodewordLlrs {
+  const float* first;
+  size_t width, row_stride;
+  const uint8_t* scrambling;  // may be null
+};
+
+class TransportCode {
+ public:
+  explicit TransportCode(std::vector<CodeBlock> blocks);
+
+  size_t payload_bytes() const { return payload_bytes_; }
+  size_t coded_bits() const { return first_bits_.back(); }
+
+  void Encode(const uint8_t* payload, uint8_t* coded) const;
+
+  // Adds the LLRs to `earlier` (which may be null) and decodes. Returns the payload if its CRC passes. Otherwise
+  // `combined` is ready for a retransmission, and `extrinsic` (which may be null) holds what the code and the earlier
+  // transmissions say of each scrambled bit: +-kCertain within code blocks that have passed. `last_try` (which may
+  // be null) came from other LLRs of this same transmission, so only its code blocks that passed are used.
+  std::optional<std::string> Decode(const CodewordLlrs& llrs, const SoftBuffer* earlier, const SoftBuffer* last_try,
+                                    int iterations, size_t threads, SoftBuffer& combined, float* extrinsic) const;
+
+ private:
+  size_t DataBytes(size_t block) const;
+  void EncodeBlock(size_t block, const uint8_t* bytes, uint8_t* coded) const;
+  SoftBuffer::Entry DecodeBlock(size_t block, const CodewordLlrs& llrs, const SoftBuffer::Entry* earlier, int iterations,
+                                float* extrinsic) const;
+  std::optional<std::string> Assemble(const SoftBuffer& decoded) const;
+
+  std::vector<CodeBlock> blocks_;
+  std::vector<size_t> first_bits_;  // of each block in the codeword, and then the total
+  size_t payload_bytes_;
+};
+
+}  // namespace rcsmld::coding

@@ -1,0 +1,141 @@
+"""One transmission of one transport block, while the decoder works on it."""
+
+import numpy as np
+
+from rcsmld.lte.cell import Cell
+from rcsmld.lte.coding import dlsch
+from rcsmld.lte.grant import BlockGrant, Grant, is_sib1_subframe
+from rcsmld.lte.scrambling import gold_sequence, pdsch_c_init
+from rcsmld.receiver.harq import NOTHING, Combination, History, must_continue
+from rcsmld.receiver.records import DecodedBlock
+
+MAX_COMBINATIONS = 3
+# LLRs bear a payload out if they agree with it by this share of what its own transmission would give.
+AGREEMENT = 0.4
+# Within this sum of LLRs of that line, they say neither yes nor no.
+UNDECIDED = 6.0
+KNOWN_LLR = 100.0
+
+
+class Codeword:
+    """Tries each way in which the transmission can be read, on each new set of LLRs, until one passes.
+
+    `history` is that of a block which this one may continue. `columns` are the codeword's among a row's LLRs.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        tti: int,
+        grant: Grant,
+        block: BlockGrant,
+        columns: slice,
+        n_re: int,
+        n_ir: int | None,
+        history: History | None,
+    ) -> None:
+        self._cell, self._tti, self._grant, self._block, self._history = cell, tti, grant, block, history
+        self.columns = columns
+        self.size_bits = history.size_bits if history else block.size_bits or 0
+        self.payload: bytes | None = None
+        self._is_repeat = False
+        self._is_sure = history is not None and must_continue(history, tti, grant)
+        self._rv = block.rv
+
+        n_l = 2 if grant.scheme == "transmit_diversity" else block.layers
+        coded_bits = n_re * (columns.stop - columns.start)
+        self._scrambling = gold_sequence(pdsch_c_init(cell, tti, grant.rnti, block.codeword), coded_bits)
+        g = coded_bits - coded_bits % (n_l * block.bits_per_symbol)
+        self._code_for = lambda rv: dlsch.transport_code(self.size_bits, g, block.bits_per_symbol, n_l, rv, n_ir)
+
+        earlier = history.combinations if history else ()
+        # The transmission is always tried alone too: an earlier one may be of another block, or have been jammed.
+        starts = (NOTHING, *earlier) if grant.harq_id is None else (*earlier, NOTHING)
+        self._readings = [(start, block.rv) for start in starts] if self.size_bits else []
+        if self._readings and grant.dci_format == "1C" and not is_sib1_subframe(tti):
+            # This format has no rv field: it follows from the SI window's start, which only SIB1 tells.
+            self._readings = [(NOTHING, (block.rv + step) % 4) for step in range(4)]
+        self._outcomes = [dlsch.Outcome(None, None, None)] * len(self._readings)
+        self._transmissions = 1 + (earlier[0].transmissions if earlier else 0)
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether better LLRs could still change the result."""
+        return self.payload is None and self.size_bits > 0
+
+    def attempt(self, llr: np.ndarray, iterations: int, threads: int, extrinsic: bool) -> None:
+        """Decode from these LLRs [n_re, >=bits], which replace those of any earlier attempt."""
+        for index, (start, rv) in enumerate(self._readings):
+            outcome = self._code_for(rv).decode(
+                llr,
+                self.columns,
+                self._scrambling,
+                earlier=start.soft_buffer,
+                last_try=self._outcomes[index].soft_buffer,
+                iterations=iterations,
+                threads=threads,
+                extrinsic=extrinsic and index == 0,
+            )
+            if outcome.payload is None:
+                self._outcomes[index] = outcome
+            elif start is NOTHING or self._is_sure or self._support(outcome.payload, llr) > -UNDECIDED:
+                self.payload, self._transmissions, self._rv = outcome.payload, start.transmissions + 1, rv
+                break
+        passed = self._history.payload if self._history else None
+        if passed is None:
+            return
+        if self.payload is not None:
+            self._is_repeat = self.payload == passed and self._grant.harq_id is not None
+        elif self._is_sure or self._support(passed, llr) > UNDECIDED:
+            self.payload, self._is_repeat = passed, True
+
+    def prior(self) -> np.ndarray | None:
+        """What decoding has shown of the scrambled bits [g], as LLRs."""
+        if self.payload is not None:
+            return KNOWN_LLR * self._signs(self.payload)
+        extrinsic = self._outcomes[0].extrinsic if self._outcomes else None
+        return None if extrinsic is None else extrinsic.clip(-KNOWN_LLR, KNOWN_LLR)
+
+    def history(self) -> History | None:
+        """What to keep for the buffer's next transmission."""
+        if not self.size_bits:
+            return None
+        combinations = []
+        if self.payload is None:
+            combinations = [
+                Combination(outcome.soft_buffer, start.transmissions + 1)
+                for (start, rv), outcome in zip(self._readings, self._outcomes, strict=True)
+                if rv == self._block.rv and not (self._is_sure and start is NOTHING)
+            ]
+            combinations.sort(key=lambda combination: -combination.transmissions)
+            del combinations[1 : 1 - MAX_COMBINATIONS]
+        return History(self._cell, self._tti, self._block.ndi, self.size_bits, self.payload, tuple(combinations))
+
+    def result(self) -> DecodedBlock:
+        block = self._block
+        return DecodedBlock(
+            self._tti,
+            self._grant.rnti,
+            self._grant.harq_id,
+            block.index,
+            block.codeword,
+            block.layers,
+            block.mcs,
+            self._rv,
+            self.size_bits,
+            self._transmissions,
+            self.payload,
+            self._is_repeat,
+        )
+
+    def _signs(self, payload: bytes) -> np.ndarray:
+        """float32 [g]: +1 where this transmission of the payload would hold a 1, and -1 elsewhere."""
+        coded = self._code_for(self._rv).encode(payload)
+        return (coded ^ self._scrambling[: coded.size]) * np.float32(2) - np.float32(1)
+
+    def _support(self, payload: bytes, llr: np.ndarray) -> float:
+        """Positive if this transmission's own LLRs are those of the payload, negative if they are another's."""
+        places = self._code_for(self._rv).telltale_bits()
+        received = np.nan_to_num(llr[:, self.columns].ravel()[places]).clip(-KNOWN_LLR, KNOWN_LLR)
+        expected = received * np.tanh(received / 2)
+        return float((self._signs(payload)[places] * received - AGREEMENT * expected).sum())
