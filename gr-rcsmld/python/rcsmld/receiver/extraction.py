@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+import rcsmld._receiver as _receiver
 from rcsmld.lte import pdsch
 from rcsmld.lte.cell import TTI_PERIOD, Cell
 from rcsmld.lte.grant import Grant
@@ -25,7 +26,7 @@ def extract(estimate: ChannelEstimate, index: int, ue: UeConfig | None, cfi: int
     """
     cell, tti = estimate.cell, (estimate.tti + index) % TTI_PERIOD
     symbols, subcarriers, res_per_symbol = pdsch.resource_elements(cell, tti % 10, cfi, grant.prbs)
-    y, h, noise_var, ce_var = reference_gather(
+    y, h, noise_var, ce_var = _receiver.gather(
         estimate.grid[index],
         estimate.h[index],
         float(estimate.noise_var[index]),

@@ -4,10 +4,12 @@ The channel of one port over a window is a sum of independent modes, chosen to b
 Wiener filter then projects the pilots on each mode, scales the result by the mode's SNR, and sums the modes again.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+import rcsmld._receiver as _receiver
 from rcsmld.lte.crs import PILOT_SPACING
 from rcsmld.receiver.estimation.layout import SUBFRAME_SECONDS, PilotLayout
 from rcsmld.receiver.estimation.statistics import ChannelModel
@@ -38,6 +40,7 @@ class WienerFilter:
     ports: tuple[PortFilter, ...]
     time_shapes: np.ndarray  # complex64 [symbols, time shapes]
     frequency_shapes: np.ndarray  # complex64 [frequency shapes, subcarriers of a window]
+    smooth: Callable[..., None]  # `reference.smooth` less its first two arguments, in native code
 
 
 class FilterFamily:
@@ -88,8 +91,9 @@ class FilterFamily:
             observed = (at_pilots[:, rows][:, :, None, time_index] * combs).reshape(-1, count)
             most = int(len(observed) * (1 - _NOISE_SHARE)) if port < 2 else len(observed)
             ports.append(self._port_filter(observed, terms, most))
-        shapes = (np.ascontiguousarray(s, np.complex64) for s in (self._time_shapes, self._frequency_shapes.T))
-        return WienerFilter(past, ahead, tuple(ports), *shapes)
+        in_time, in_frequency = self._time_shapes.astype(np.complex64), self._frequency_shapes.T.astype(np.complex64)
+        native = _receiver.Filter(len(starts), layout.bands, ports, in_time, in_frequency)
+        return WienerFilter(past, ahead, tuple(ports), in_time, in_frequency, native.smooth)
 
     def _port_filter(self, observed: np.ndarray, terms: np.ndarray, most: int) -> PortFilter:
         """From the terms at the pilots [pilots, terms] and in the subframe [terms, time shapes, frequency shapes]."""

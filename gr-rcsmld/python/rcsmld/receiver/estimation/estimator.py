@@ -3,7 +3,6 @@
 import numpy as np
 
 from rcsmld.lte.cell import TTI_PERIOD
-from rcsmld.receiver.estimation import reference
 from rcsmld.receiver.estimation.design import FilterFamily
 from rcsmld.receiver.estimation.estimate import ChannelEstimate, SpatialStatistics
 from rcsmld.receiver.estimation.layout import PilotLayout, layout_of
@@ -88,7 +87,7 @@ class _Stream:
             window = pilots[now - past - self._oldest : until + ahead - self._oldest]
             wiener = self._family.filter(past, ahead)
             part = slice(now - first, until - first)
-            reference.smooth(self.layout, wiener, window, grid[part], tx_evm, out, part.start)
+            wiener.smooth(window, grid[part], tx_evm, out, part.start)
             self._done += self._unchanged(out.spatial, part)
         if last:
             self._grid = self._pilots = None

@@ -14,8 +14,7 @@ from rcsmld.receiver.estimation.spectrum import Spectrum, SpectrumFit
 _SLOT_SECONDS = SUBFRAME_SECONDS / 2
 _DOPPLERS_HZ = np.arange(-48, 48) / (96 * _SLOT_SECONDS)
 # The two staggered pilot combs together tell delays apart over 22.2 us.
-_DELAYS = np.arange(128) / (128 * SUBCARRIER_HZ * PILOT_SPACING / 2)
-_EARLIEST_DELAY = {False: -8e-6, True: -4.5e-6}  # by extended_cp
+_DELAYS = np.arange(-46, 82) / (128 * SUBCARRIER_HZ * PILOT_SPACING / 2)
 _MOST_SNAPSHOTS = 400
 # Lines are widened to cover what a few milliseconds cannot show: paths that drift, or that have faded for now.
 _DELAY_BLUR = 0.05e-6
@@ -102,6 +101,5 @@ def _fit_delay(layout: PilotLayout, pilots: np.ndarray, doppler: Spectrum) -> Sp
     # The channel moves between the two rows. Left unsaid, that would look like an echo 11.1 us away.
     across = np.clip(1 - 1.5 * (1 - abs(doppler.correlation(np.array([_SLOT_SECONDS]))[0])), 0.2, 0.999)
     coherence = np.kron([[1, across], [across, 1]], np.ones((layout.window_pilots,) * 2))
-    delays = _DELAYS + _EARLIEST_DELAY[layout.cell.extended_cp]
-    near_first = 1 / (1 + ((delays - 1.5e-6) / 6e-6) ** 2)
-    return SpectrumFit(_thinned(snapshots), points, -delays, near_first, coherence)
+    near_first = 1 / (1 + ((_DELAYS - 1.5e-6) / 6e-6) ** 2)
+    return SpectrumFit(_thinned(snapshots), points, -_DELAYS, near_first, coherence)

@@ -1,0 +1,105 @@
+// A grant's resource elements, with the precoder folded into the channel. extraction.py holds the twin.
+#include <cmath>
+
+#include "receiver/kernels.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "receiver/extraction.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace rcsmld::receiver::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+// One port's row of a precoder and the same times j, so that a complex product takes no shuffle.
+struct PrecoderRow {
+  Complex plain[kMaxLayers], turned[kMaxLayers];
+};
+
+HWY_INLINE float ErrorAt(const Gathering& job, size_t symbol, size_t subcarrier) {
+  return job.error_var ? job.error_var[symbol * job.width + subcarrier] * job.gains[symbol] * job.gains[symbol] : 0;
+}
+
+// A vector holds one antenna's layers. What it stores past them, the next store overwrites.
+template <size_t kPorts>
+void GatherLayers(const Gathering job) {
+  const hn::CappedTag<float, 2 * kPorts> d;
+  std::vector<PrecoderRow> rows(job.period * kPorts);
+  for (size_t entry = 0; entry < rows.size() * job.layers; ++entry) {
+    rows[entry / job.layers].plain[entry % job.layers] = job.precoders[entry];
+    rows[entry / job.layers].turned[entry % job.layers] = job.precoders[entry] * Complex(0, 1);
+  }
+  const float per_layer = 1.0f / job.layers;
+  Complex* y = job.y;
+  float* h = reinterpret_cast<float*>(job.h);
+  for (size_t re = 0, phase = 0; re < job.count; ++re, phase = phase + 1 < job.period ? phase + 1 : 0) {
+    const size_t symbol = job.symbols[re], subcarrier = job.subcarriers[re];
+    const Complex* received = job.grid + symbol * job.antennas * job.width + subcarrier;
+    const Complex* channel = job.channel + symbol * job.antennas * kPorts * job.width + subcarrier;
+    const PrecoderRow* precoder = &rows[phase * kPorts];
+    const auto gain = hn::Set(d, job.gains[symbol]);
+    for (size_t antenna = 0; antenna < job.antennas; ++antenna, h += 2 * job.layers) {
+      *y++ = received[antenna * job.width];
+      for (size_t lane = 0; lane < 2 * kPorts; lane += hn::Lanes(d)) {
+        auto by_real = hn::Zero(d), by_imag = hn::Zero(d);
+        for (size_t port = 0; port < kPorts; ++port) {
+          const float* path = reinterpret_cast<const float*>(channel + (antenna * kPorts + port) * job.width);
+          const float* plain = reinterpret_cast<const float*>(precoder[port].plain);
+          const float* turned = reinterpret_cast<const float*>(precoder[port].turned);
+          by_real = hn::MulAdd(hn::Set(d, path[0]), hn::LoadU(d, plain + lane), by_real);
+          by_imag = hn::MulAdd(hn::Set(d, path[1]), hn::LoadU(d, turned + lane), by_imag);
+        }
+        hn::StoreU(hn::Mul(hn::Add(by_real, by_imag), gain), d, h + lane);
+      }
+    }
+    job.noise_var[re] = job.noise;
+    job.ce_var[re] = ErrorAt(job, symbol, subcarrier) * per_layer;
+  }
+}
+
+// 36.211 6.3.4.3: a pair of REs carries (x0, x1) on one port and (-x1*, x0*) on another, at half power.
+void GatherDiversity(const Gathering job) {
+  for (size_t re = 0; re < job.count; re += 2) {
+    const size_t plain_port = job.ports == 4 ? re / 2 % 2 : 0, other_port = plain_port + job.ports / 2;
+    Complex matched[2], leakage;
+    float gain[2] = {};
+    for (size_t antenna = 0; antenna < job.antennas; ++antenna) {
+      Complex y[2], plain[2], other[2];
+      for (size_t i = 0; i < 2; ++i) {
+        const size_t row = job.symbols[re + i] * job.antennas + antenna, subcarrier = job.subcarriers[re + i];
+        const float amplitude = job.gains[job.symbols[re + i]] * std::sqrt(0.5f);
+        y[i] = job.grid[row * job.width + subcarrier];
+        plain[i] = job.channel[(row * job.ports + plain_port) * job.width + subcarrier] * amplitude;
+        other[i] = job.channel[(row * job.ports + other_port) * job.width + subcarrier] * amplitude;
+      }
+      matched[0] += std::conj(plain[0]) * y[0] + other[1] * std::conj(y[1]);
+      matched[1] += std::conj(plain[1]) * y[1] - other[0] * std::conj(y[0]);
+      gain[0] += std::norm(plain[0]) + std::norm(other[1]);
+      gain[1] += std::norm(plain[1]) + std::norm(other[0]);
+      leakage += std::conj(plain[1]) * other[1] - std::conj(plain[0]) * other[0];
+    }
+    for (size_t i = 0; i < 2; ++i) {
+      const float amplitude = std::sqrt(gain[i]), inverse = gain[i] > 0 ? 1 / amplitude : 0;
+      job.y[re + i] = matched[i] * inverse;
+      job.h[re + i] = amplitude;
+      job.noise_var[re + i] = job.noise + std::norm(leakage * inverse);
+      job.ce_var[re + i] = ErrorAt(job, job.symbols[re + i], job.subcarriers[re + i]);
+    }
+  }
+}
+
+void GatherAll(const Gathering& job) {
+  if (!job.precoders) return GatherDiversity(job);
+  (job.ports == 4 ? GatherLayers<4> : job.ports == 2 ? GatherLayers<2> : GatherLayers<1>)(job);
+}
+
+}  // namespace rcsmld::receiver::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace rcsmld::receiver {
+HWY_EXPORT(GatherAll);
+void Gather(const Gathering& job) { HWY_DYNAMIC_DISPATCH(GatherAll)(job); }
+}  // namespace rcsmld::receiver
+#endif

@@ -1,0 +1,127 @@
+// Products of small complex matrices. A vector holds interleaved real and imaginary parts along a row.
+#if defined(RCSMLD_RECEIVER_PRODUCT_INL_H_) == defined(HWY_TARGET_TOGGLE)
+#ifdef RCSMLD_RECEIVER_PRODUCT_INL_H_
+#undef RCSMLD_RECEIVER_PRODUCT_INL_H_
+#else
+#define RCSMLD_RECEIVER_PRODUCT_INL_H_
+#endif
+
+#include <hwy/highway.h>
+
+#include <algorithm>
+
+#include "receiver/directions.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace rcsmld::receiver::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+// out[rows, columns] = left[rows, depth] * right[depth, columns]. Strides are those of the rows, in entries.
+struct Product {
+  size_t rows, depth, columns;
+  const Complex* left;
+  size_t left_stride;
+  const Complex* right;
+  size_t right_stride;
+  Complex* out;
+  size_t out_stride;
+};
+
+inline void MultiplyEntryByEntry(const Product& p) {
+  for (size_t row = 0; row < p.rows; ++row) {
+    for (size_t column = 0; column < p.columns; ++column) {
+      Complex sum = 0;
+      for (size_t k = 0; k < p.depth; ++k) sum += p.left[row * p.left_stride + k] * p.right[k * p.right_stride + column];
+      p.out[row * p.out_stride + column] = sum;
+    }
+  }
+}
+
+inline std::complex<double> DotEntryByEntry(const Complex* a, const Complex* b, size_t count) {
+  std::complex<double> sum = 0;
+  for (size_t k = 0; k < count; ++k) sum += a[k] * std::conj(b[k]);
+  return sum;
+}
+
+#if HWY_TARGET == HWY_SCALAR  // a single lane cannot hold a complex number
+
+inline void Multiply(const Product& p) { MultiplyEntryByEntry(p); }
+inline std::complex<double> Dot(const Complex* a, const Complex* b, size_t n) { return DotEntryByEntry(a, b, n); }
+
+#else
+
+// Rows are too short for vectors wider than this.
+using Floats = hn::CappedTag<float, 8>;
+constexpr size_t kEntries = hn::MaxLanes(Floats()) / 2;
+
+HWY_INLINE hn::Vec<Floats> LoadEntries(const Complex* from) {
+  return hn::LoadU(Floats(), reinterpret_cast<const float*>(from));
+}
+
+HWY_INLINE hn::Vec<Floats> TimesJ(hn::Vec<Floats> values) {
+  const Floats d;
+  return hn::Mul(hn::Reverse2(d, values), hn::OddEven(hn::Set(d, 1.0f), hn::Set(d, -1.0f)));
+}
+
+// kRows rows from `row` on. The last vector of a row overlaps the one before it rather than run past the end.
+template <size_t kRows, size_t kVectors>
+void MultiplyRows(const Product p, size_t row) {
+  const Floats d;
+  const Complex* left = p.left + row * p.left_stride;
+  Complex* out = p.out + row * p.out_stride;
+  for (size_t column = 0; column < p.columns; column += kVectors * kEntries) {
+    size_t at[kVectors];
+    hn::Vec<Floats> by_real[kRows * kVectors], by_imag[kRows * kVectors];
+    for (size_t v = 0; v < kVectors; ++v) at[v] = std::min(column + v * kEntries, p.columns - kEntries);
+    for (size_t i = 0; i < kRows * kVectors; ++i) by_real[i] = by_imag[i] = hn::Zero(d);
+    size_t k = 0;
+    do {
+      for (size_t i = 0; i < kRows * kVectors; ++i) {
+        const float* factor = reinterpret_cast<const float*>(left + i / kVectors * p.left_stride + k);
+        const auto entries = LoadEntries(p.right + k * p.right_stride + at[i % kVectors]);
+        by_real[i] = hn::MulAdd(hn::Set(d, factor[0]), entries, by_real[i]);
+        by_imag[i] = hn::MulAdd(hn::Set(d, factor[1]), entries, by_imag[i]);
+      }
+    } while (++k < p.depth);
+    for (size_t i = 0; i < kRows * kVectors; ++i) {
+      float* to = reinterpret_cast<float*>(out + i / kVectors * p.out_stride + at[i % kVectors]);
+      hn::StoreU(hn::Add(by_real[i], TimesJ(by_imag[i])), d, to);
+    }
+  }
+}
+
+inline void Multiply(const Product& p) {
+  if (p.columns < kEntries) return MultiplyEntryByEntry(p);
+  for (size_t row = 0; row + 2 <= p.rows; row += 2) MultiplyRows<2, 3>(p, row);
+  if (p.rows % 2) MultiplyRows<1, 3>(p, p.rows - 1);
+}
+
+// The sum of a[k] conj(b[k]).
+inline std::complex<double> Dot(const Complex* a, const Complex* b, size_t count) {
+  const Floats d;
+  auto real = hn::Zero(d), imag = hn::Zero(d);
+  size_t k = 0;
+  for (; k + kEntries <= count; k += kEntries) {
+    real = hn::MulAdd(LoadEntries(a + k), LoadEntries(b + k), real);
+    imag = hn::MulAdd(LoadEntries(a + k), TimesJ(LoadEntries(b + k)), imag);
+  }
+  const std::complex<double> sum(hn::GetLane(hn::SumOfLanes(d, real)), hn::GetLane(hn::SumOfLanes(d, imag)));
+  return sum + DotEntryByEntry(a + k, b + k, count - k);
+}
+
+#endif
+
+// gram += values * values^H, for values [rows, columns].
+inline void AddGram(const Complex* values, size_t rows, size_t columns, size_t stride, Matrix& gram) {
+  for (size_t i = 0; i < rows; ++i) {
+    for (size_t j = 0; j <= i; ++j) {
+      gram[i][j] += Dot(values + i * stride, values + j * stride, columns);
+      gram[j][i] = std::conj(gram[i][j]);
+    }
+  }
+}
+
+}  // namespace rcsmld::receiver::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
