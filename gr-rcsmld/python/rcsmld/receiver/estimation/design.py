@@ -11,10 +11,11 @@ import numpy as np
 
 import rcsmld._receiver as _receiver
 from rcsmld.lte.crs import PILOT_SPACING
+from rcsmld.receiver.estimation.blas import single_threaded
 from rcsmld.receiver.estimation.layout import SUBFRAME_SECONDS, PilotLayout
 from rcsmld.receiver.estimation.statistics import ChannelModel
 
-_FAINTEST_MODE = 0.1  # its SNR at the model's highest
+_FAINTEST_MODE = 1.5  # its SNR at the model's highest
 _MOST_MODES = 112
 _NOISE_SHARE = 0.2  # of the pilots of ports 0 and 1, at least, are left over to measure the noise
 
@@ -46,6 +47,7 @@ class WienerFilter:
 class FilterFamily:
     """The filters of one model, each designed when first needed."""
 
+    @single_threaded()
     def __init__(self, layout: PilotLayout, model: ChannelModel) -> None:
         self.layout, self.model = layout, model
         self._faintest = _FAINTEST_MODE / model.highest_snr
@@ -64,6 +66,7 @@ class FilterFamily:
         count = max(1, int((powers > self._faintest / 200).sum()))
         return vectors[:, ::-1][:, :count], powers[::-1][:count]
 
+    @single_threaded()
     def _design(self, past: int, ahead: int) -> WienerFilter:
         layout = self.layout
         n_symbols, width = len(layout.symbol_times), len(layout.window_hz)

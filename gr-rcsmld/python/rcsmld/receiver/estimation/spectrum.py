@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_ITERATIONS = 10
+_ITERATIONS = 9
+_OVERSHOOT = 1.6  # below 2, a longer step converges sooner
 _NOISE_FLOOR = 1e-6  # of the total power: what single-precision samples can tell
-_SIGNIFICANCE = 1.5  # standard deviations by which a line must stand out of the noise to last
+_SIGNIFICANCE = 2.5  # standard deviations by which a line must stand out of the noise to last
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +66,13 @@ class SpectrumFit:
 
         powers = start * along_lines(self._sample)
         powers *= total / powers.sum()
-        noise = 0.1 * total
+        noise = 2 * total  # from above: a flat spectrum that has once taken up the noise is slow to give it back
         hurdle = 1 + _SIGNIFICANCE / np.sqrt(len(snapshots))
         for _ in range(_ITERATIONS):
             # At the likelihood's maximum, each component sees as much power in the data as in the model.
             inverse = np.linalg.inv((steering * powers) @ conjugate.T * coherence + noise * np.eye(len(points)))
             seen = inverse @ self._sample @ inverse
-            powers *= along_lines(seen) / (along_lines(inverse) * hurdle)
+            powers *= (along_lines(seen) / (along_lines(inverse) * hurdle)) ** _OVERSHOOT
             noise = max(noise * seen.trace().real / inverse.trace().real, _NOISE_FLOOR * total)
         self.noise = float(noise)
         self.signal = float(max(total - noise, 1e-3 * total))

@@ -7,6 +7,7 @@ from scipy.special import comb
 
 from rcsmld.lte.cell import SUBCARRIER_HZ
 from rcsmld.lte.crs import PILOT_SPACING
+from rcsmld.receiver.estimation.blas import single_threaded
 from rcsmld.receiver.estimation.layout import SUBFRAME_SECONDS, PilotLayout
 from rcsmld.receiver.estimation.noise import regularised
 from rcsmld.receiver.estimation.spectrum import Spectrum, SpectrumFit
@@ -33,6 +34,7 @@ class ChannelModel:
     highest_snr: float  # linear, in any spatial direction: the filter leaves out what matters only above it
 
 
+@single_threaded()
 def measure(layout: PilotLayout, pilots: np.ndarray, current: ChannelModel | None = None) -> ChannelModel:
     """The model of pilots [subframes, rows, rx, 2 * n_prb]: `current` itself while that explains them about as well."""
     pilots = _whitened(pilots)
@@ -41,7 +43,7 @@ def measure(layout: PilotLayout, pilots: np.ndarray, current: ChannelModel | Non
     doppler = in_time.spectrum(_DOPPLER_BLUR_HZ + _DOPPLER_BLUR_SHARE * in_time.spectrum(0).spread / np.sqrt(n_paths))
     in_frequency = _fit_delay(layout, pilots, doppler)
     delay = in_frequency.spectrum(_DELAY_BLUR)
-    snr = pilots.shape[2] * in_frequency.signal / min(in_frequency.noise, in_time.noise)
+    snr = _concentration(pilots) * in_frequency.signal / min(in_frequency.noise, in_time.noise)
     if (
         current is not None
         and snr < current.highest_snr < snr * _SNR_HEADROOM**3
@@ -73,6 +75,13 @@ def _whitened(pilots: np.ndarray) -> np.ndarray:
         return pilots
     covariance = regularised(np.einsum("ik,jk->ij", noise, noise.conj()) / noise.shape[1], power, noise.shape[1])
     return np.linalg.inv(np.linalg.cholesky(covariance)) @ pilots
+
+
+def _concentration(pilots: np.ndarray) -> float:
+    """The power of the strongest spatial direction over the mean of all."""
+    by_antenna = _thinned(np.moveaxis(pilots, 2, -1).reshape(-1, pilots.shape[2]))
+    powers = np.linalg.eigvalsh(by_antenna.T @ by_antenna.conj())
+    return float(powers[-1] / powers.mean()) if powers.any() else 1.0
 
 
 def _thinned(snapshots: np.ndarray) -> np.ndarray:

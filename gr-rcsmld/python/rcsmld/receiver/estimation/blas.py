@@ -1,0 +1,22 @@
+"""Keeps BLAS to one thread while a filter is designed."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.RLock()  # the limit is the whole process's, so two users must not restore each other's
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """On matrices this small, more threads only spin, and make the rounding depend on the number of cores."""
+    with _lock, _controller().limit(limits=1, user_api="blas"):
+        yield
