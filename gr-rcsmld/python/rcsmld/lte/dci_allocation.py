@@ -7,9 +7,6 @@ from rcsmld.errors import UserError
 from rcsmld.lte import allocation
 from rcsmld.lte.grant import Prbs
 
-# With two gaps to choose from, a C-RNTI's format 1A gives up a bit of its RIV, and some length with it.
-_MAX_DISTRIBUTED_BESIDE_GAP_BIT = 16
-
 
 def read_allocation(n_prb: int, dci_format: str, broadcast: bool, fields: Mapping[str, int]) -> Prbs | None:
     """None where the fields allocate nothing, as in a PDCCH order, or break the rules."""
@@ -58,5 +55,6 @@ def _guesses(n_prb: int, dci_format: str, broadcast: bool, prbs: Prbs) -> Iterat
             yield {"gap": gap, "riv": allocation.riv_of(steps, range(run.start // step, run.stop // step))}
         elif broadcast or len(allocation.gaps(n_prb)) == 1:
             yield {"distributed": 1, "riv": allocation.riv_of(n_prb, run)} | ({"ndi0": gap} if broadcast else {})
-        elif len(run) <= _MAX_DISTRIBUTED_BESIDE_GAP_BIT:
+        else:
+            # The gap takes the RIV's first bit, so a long run reads back wrongly and is refused.
             yield {"distributed": 1, "riv": gap << allocation.riv_width(n_prb) - 1 | allocation.riv_of(n_prb, run)}

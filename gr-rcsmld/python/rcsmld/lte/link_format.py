@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from rcsmld.errors import UserError
 from rcsmld.lte import dci, pdsch
 from rcsmld.lte.cell import Cell
+from rcsmld.lte.coding.dlsch import soft_buffer_limit
 from rcsmld.lte.control_region import possible_cfis
 from rcsmld.lte.dci_allocation import allocation_fields
 from rcsmld.lte.dci_grant import layers_per_codeword, one_layer_scheme, uses_256qam_table
@@ -66,7 +68,7 @@ class Link:
 
     def _check_rank(self, rank: int) -> None:
         highest = self.cell.n_ports if self.dci_format in dci.TWO_BLOCK_FORMATS else 1
-        if not isinstance(rank, Integral) or not 1 <= rank <= highest:
+        if not isinstance(rank, int | np.integer) or not 1 <= rank <= highest:
             raise UserError(
                 f"rank must be {f'1 to {highest}' if highest > 1 else 1} in TM{self.ue.tm} with DCI format "
                 f"{self.dci_format} and {self.cell.n_ports} port(s), not {rank!r}"
@@ -79,7 +81,7 @@ class Link:
     def _mcs_pair(self, mcs: int | Sequence[int]) -> list[int]:
         values = list(mcs) if isinstance(mcs, Sequence) else [mcs]
         highest = highest_mcs(self.qam256)
-        if len(values) not in (1, 2) or not all(isinstance(n, Integral) and 0 <= n <= highest for n in values):
+        if len(values) not in (1, 2) or not all(isinstance(n, int | np.integer) and 0 <= n <= highest for n in values):
             raise UserError(f"mcs must be 0 to {highest}, one value or one for each codeword, not {mcs!r}")
         return [int(values[0]), int(values[-1])]
 
@@ -103,6 +105,9 @@ class Link:
                 f"its code rate would be {block.code_rate:.3f}, and the limit is {MAX_CODE_RATE}"
                 + (f". MCS {fitting.mcs} fits" if fitting else "")
             )
+        soft_bits = soft_buffer_limit(self.ue)
+        if soft_bits and code_rate(block.size_bits, soft_bits) > MAX_CODE_RATE:
+            raise UserError(f"MCS {mcs} gives blocks too large for the soft buffer of UE category {self.ue.category}")
         return block
 
     def _fitted(self, subframe: int, block: BlockFormat) -> BlockFormat | None:

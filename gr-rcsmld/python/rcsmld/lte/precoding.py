@@ -121,15 +121,15 @@ def diversity_combine(y: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndar
     n_ports, n = h.shape[-2:]
     if n_ports == 1:
         plain = h[..., 0, :]
-        return (plain.conj() * y).sum(-2), _power(plain).sum(-2)
+        return (plain.conj() * y).sum(-2), _power(plain)
     if n_ports == 2:
         plain, conjugated = h[..., 0, :], h[..., 1, :]
     else:
         second_turn = (np.arange(n) & 2).astype(bool)
         plain = np.where(second_turn, h[..., 1, :], h[..., 0, :])
         conjugated = np.where(second_turn, h[..., 3, :], h[..., 2, :])
-    z, gain = (plain.conj() * y).sum(-2), _power(plain).sum(-2)
-    crossed, crossed_gain = (conjugated * y.conj()).sum(-2), _power(conjugated).sum(-2)
+    z, gain = (plain.conj() * y).sum(-2), _power(plain)
+    crossed, crossed_gain = (conjugated * y.conj()).sum(-2), _power(conjugated)
     z[..., 0::2] += crossed[..., 1::2]
     z[..., 1::2] -= crossed[..., 0::2]
     gain[..., 0::2] += crossed_gain[..., 1::2]
@@ -138,4 +138,5 @@ def diversity_combine(y: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 def _power(values: np.ndarray) -> np.ndarray:
-    return values.real**2 + values.imag**2
+    """[..., rx, n] -> [..., n], summed over the antennas."""
+    return (values.real**2 + values.imag**2).sum(-2)

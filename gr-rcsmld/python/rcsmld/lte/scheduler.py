@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
+
+import numpy as np
 
 from rcsmld.errors import UserError
 from rcsmld.lte import dci, framing
@@ -78,7 +79,7 @@ class Scheduler:
         levels = [level for level in AGGREGATION_LEVELS if level <= cce_count(cell, link.cfi)]
         if aggregation_level not in (None, *levels):
             raise UserError(f"aggregation_level must be one of {levels} at CFI {link.cfi}, not {aggregation_level!r}")
-        if not isinstance(seed, Integral):
+        if not isinstance(seed, int | np.integer):
             raise UserError(f"seed must be a whole number, not {seed!r}")
         self._system_information = system_information or SystemInformation()
         self._system_information.check(cell, link.cfi)

@@ -1,5 +1,6 @@
 """From the control region to grants: the CFI, and the DCIs for SI-RNTI and for the one RNTI given."""
 
+import math
 from collections import deque
 
 import numpy as np
@@ -15,12 +16,13 @@ from rcsmld.receiver.pdcch_search import ControlRegions, Hit
 
 __all__ = ["ControlDecoder"]
 
-# The evidence that a DCI needs, in nats: less where one is due, and little where it is like a recent one.
-_EVIDENCE = 16.0
-_EVIDENCE_FOR_SIB1 = 13.0
-_EVIDENCE_IF_FAMILIAR = 3.0
+# The evidence that a DCI needs, in nats. Where SIB1 is due, a grant is likelier beforehand.
+_EVIDENCE = 14.0
+_EVIDENCE_FOR_SIB1 = 11.0
 # A long DCI in one CCE cannot reach these. It must come this close to what it can reach.
 _EVIDENCE_SHORTFALL = 1.0
+# In a DCI like a recent one, all but about this many bits were foreseen, and count as further parity bits.
+_UNFORESEEN_BITS = 10
 _REMEMBERED_GRANTS = 8
 # Where the PCFICH favours one CFI by less than this log-likelihood ratio, and it gives no grant, the next is tried.
 _SURE_CFI = 6.0
@@ -49,6 +51,8 @@ class ControlDecoder:
         grid [n, symbols, rx, subcarriers], h [n, symbols, rx, ports, subcarriers], noise_var [n].
         Only the first 4 symbols are read, or the first 3 above 1.4 MHz.
         """
+        if not len(grid):
+            return []
         regions = ControlRegions(self._cell, tti, grid, h)
         scores = regions.cfi_scores()
         rows = np.arange(len(grid))
@@ -80,15 +84,19 @@ class ControlDecoder:
             size = dci.size(self._cell, hit.dci_format)
             score = evidence(hit.soft, hit.gain, pdcch.coded_bits(hit.word, size, hit.rnti, hit.place.level), size)
             needed = _EVIDENCE_FOR_SIB1 if hit.rnti == SI_RNTI and is_sib1_subframe(tti) else _EVIDENCE
-            convincing = score >= min(needed, highest_evidence(len(hit.soft), size) - _EVIDENCE_SHORTFALL)
+            needed = min(needed, highest_evidence(len(hit.soft), size) - _EVIDENCE_SHORTFALL)
             try:
                 grant = read_grant(self._cell, self._ue, tti, hit.rnti, hit.dci_format, hit.word)
             except UnusableDci as error:
-                if convincing:
+                if score >= needed:
                     where = f"RNTI {hit.rnti} (first in frame {tti // 10}, subframe {tti % 10})"
                     self._notice(error.code, f"A grant for {where} was skipped: {error}")
                 continue
-            if grant and (convincing or (score >= _EVIDENCE_IF_FAMILIAR and _habit(grant) in self._recent[hit.rnti])):
+            if grant is None:
+                continue
+            if _habit(grant) in self._recent[hit.rnti]:
+                score += max(size - _UNFORESEEN_BITS, 0) * math.log(2)
+            if score >= needed:
                 accepted[hit.dci_format, hit.word] = score, grant
         if not accepted:
             return None

@@ -20,7 +20,7 @@ def evidence(soft: np.ndarray, gain: np.ndarray, bits: np.ndarray, dci_bits: int
 
     soft [n] and gain [n / 2] are a Hit's, and bits [n] its DCI coded again. The rival explanations are noise alone
     and other UEs' QPSK; the better one counts. Amplitude and noise are fitted here, since the PDCCH's power is not
-    signalled and its interference differs from that on the CRS. A chance match gives about ln 65536 = 11, or less.
+    signalled and its interference differs from that on the CRS. About one chance match in 1000 gives more than 14.
     """
     n = len(soft)
     gains = gain.astype(float).repeat(2)

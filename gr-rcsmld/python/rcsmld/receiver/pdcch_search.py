@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rcsmld.errors import UserError
 from rcsmld.lte import dci, pdcch
 from rcsmld.lte.cell import Cell
 from rcsmld.lte.coding import convolutional
 from rcsmld.lte.control_region import CCE_BITS, CCE_RES, cce_count, cce_res, pcfich_res, possible_cfis
 from rcsmld.lte.pcfich import pcfich_symbols
+from rcsmld.lte.pdsch import control_symbols
 from rcsmld.lte.precoding import diversity_combine, diversity_ports
 
 Wanted = tuple[tuple[int, str], ...]  # pairs of RNTI and DCI format
 
 _LEVELS = pdcch.AGGREGATION_LEVELS[::-1]
-_MAX_CONTROL_SYMBOLS = 4
 
 
 class Hit(NamedTuple):
@@ -34,9 +35,14 @@ class ControlRegions:
     """grid [n, symbols, rx, subcarriers] and h [n, symbols, rx, ports, subcarriers] of consecutive subframes."""
 
     def __init__(self, cell: Cell, tti: int, grid: np.ndarray, h: np.ndarray) -> None:
+        symbols, width = control_symbols(cell, 3), cell.n_subcarriers
+        n, _, n_rx, _ = grid.shape
+        fits = grid.shape[3] == width and (len(h), *h.shape[2:]) == (n, n_rx, cell.n_ports, width)
+        if not fits or min(grid.shape[1], h.shape[1]) < symbols:
+            raise UserError(f"grid {grid.shape} and h {h.shape} do not hold the control region of {cell}")
         self._cell = cell
         self._subframes = (tti + np.arange(len(grid))) % 10
-        self._grid, self._h = _contiguous(grid), _contiguous(h)
+        self._grid, self._h = _contiguous(grid, symbols), _contiguous(h, symbols)
 
     def cfi_scores(self) -> np.ndarray:
         """[n, 3]: N0 times the log-likelihood of CFI 1, 2 and 3, less a constant; -inf if the cell cannot use it."""
@@ -79,20 +85,27 @@ class ControlRegions:
     def _combine(self, rows: np.ndarray, symbols: np.ndarray, subcarriers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Matched filter output and gain [rows, REs] of whole quadruplets, given as [REs] or [rows, REs]."""
         _, _, n_rx, n_ports, width = self._h.shape
-        antennas = np.arange(n_rx)[:, None]
         at_y = (rows[:, None] * self._grid.shape[1] + symbols) * (n_rx * width) + subcarriers
-        y = self._grid.take(at_y.ravel() + antennas * width)
+        y = _gather(self._grid, at_y.ravel(), n_rx, width)
         # Of four ports only two send on any RE. Fetching just those halves the work.
         at_h = (rows[:, None] * self._h.shape[1] + symbols) * (n_rx * n_ports * width) + subcarriers
         at_h = at_h + diversity_ports(n_ports, at_y.shape[1])[:, None] * width
-        h = self._h.take(at_h.reshape(-1, at_y.size) + antennas[:, None] * (n_ports * width))
+        h = _gather(self._h, at_h.reshape(-1, at_y.size), n_rx, n_ports * width)
         z, gain = diversity_combine(y, h)
         return z.reshape(at_y.shape), gain.reshape(at_y.shape)
 
 
-def _contiguous(values: np.ndarray) -> np.ndarray:
+def _contiguous(values: np.ndarray, symbols: int) -> np.ndarray:
     as_is = values.flags.c_contiguous and values.dtype == np.complex64
-    return values if as_is else np.ascontiguousarray(values[:, :_MAX_CONTROL_SYMBOLS], np.complex64)
+    return values if as_is else np.ascontiguousarray(values[:, :symbols], np.complex64)
+
+
+def _gather(values: np.ndarray, indices: np.ndarray, n_rx: int, stride: int) -> np.ndarray:
+    """[rx, *indices.shape], given flat indices of the first antenna's values and the step to the next antenna's."""
+    flat, gathered = values.reshape(-1), np.empty((n_rx, *indices.shape), np.complex64)
+    for antenna, out in enumerate(gathered):
+        flat[antenna * stride :].take(indices, out=out, mode="clip")  # the default mode would buffer `out`
+    return gathered
 
 
 def _recover(soft: np.ndarray, firsts: np.ndarray, ranks: np.ndarray, n_bits: int) -> np.ndarray:
