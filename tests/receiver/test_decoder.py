@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.codewords import CELL, UE, block_grant, broadcast, noisy_llr, sent_bits, unicast
 
 from rcsmld.errors import UserError
 from rcsmld.lte.coding import dlsch
 from rcsmld.receiver.decoder import TransportDecoder
+from support.codewords import CELL, UE, block_grant, broadcast, noisy_llr, sent_bits, unicast
 
 pytestmark = pytest.mark.kernel
 

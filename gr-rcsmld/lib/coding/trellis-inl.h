@@ -1,8 +1,8 @@
 // Max-log-MAP decoding of one constituent code, with a window of the block in each 16-bit lane.
 //
 // Nothing saturates. A branch is worth at most G = 2 kChannelLimit + kExtrinsicLimit, and any state leads to any
-// other in three steps, so metrics lie within 3 G of state 0's. That is taken off every fourth row, which keeps a
-// whole path (alpha + branch + beta) within 10 G.
+// other in three steps, so metrics lie within 3 G of state 0's. That is taken off at least every fourth row, which
+// keeps alpha and beta within 6 G each, and a whole path (alpha + branch + beta) within 13 G.
 #if defined(RCSMLD_CODING_TRELLIS_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef RCSMLD_CODING_TRELLIS_INL_H
 #undef RCSMLD_CODING_TRELLIS_INL_H
@@ -27,9 +27,9 @@ using V = hn::Vec<D>;
 constexpr D d;
 constexpr size_t kWidth = hn::MaxLanes(d);
 
-constexpr int16_t kExtrinsicLimit = 2047;
+constexpr int16_t kExtrinsicLimit = 1471;
 constexpr int16_t kImpossible = -3 * (2 * kChannelLimit + kExtrinsicLimit);
-static_assert(10 * (2 * kChannelLimit + kExtrinsicLimit) < 1 << 15);
+static_assert(13 * (2 * kChannelLimit + kExtrinsicLimit) < 1 << 15);
 constexpr size_t kSegmentRows = 64;  // whose alphas fit the first-level cache
 
 struct alignas(32) StateMetrics {
@@ -93,8 +93,59 @@ HWY_INLINE V Posterior(const StateMetrics& alpha, size_t lane, const Branches& b
   return hn::Sub(best[1], best[0]);
 }
 
-HWY_INLINE V Extrinsic(V posterior, V given) {
-  return hn::Min(hn::Max(hn::Sub(posterior, given), hn::Set(d, -kExtrinsicLimit)), hn::Set(d, kExtrinsicLimit));
+// The LLRs of the windows in one vector's lanes. Each sweep is a function of its own, so that it has all the registers.
+struct Windows {
+  const int16_t *input, *parity;
+  size_t lane;
+
+  HWY_INLINE Branches At(size_t row) const {
+    const V u = hn::Load(d, input + row * kLanes + lane), p = hn::Load(d, parity + row * kLanes + lane);
+    return {u, p, hn::Add(u, p)};
+  }
+};
+
+// Calls step(row) for rows [begin, end), up or down, and normalises after every fourth and after the last.
+template <bool kDown, class Step>
+HWY_INLINE void Sweep(Metrics& metrics, size_t begin, size_t end, Step step) {
+  const auto row = [=](size_t done) { return kDown ? end - 1 - done : begin + done; };
+  size_t done = 0;
+  for (; done + 4 <= end - begin; done += 4) {
+    HWY_UNROLL(4) for (size_t i = 0; i < 4; ++i) step(row(done + i));
+    metrics.Normalise();
+  }
+  for (; done < end - begin; ++done) step(row(done));
+  metrics.Normalise();
+}
+
+// Runs alpha over rows [begin, end). With kKeep, its value before each row goes to `kept`.
+template <bool kKeep>
+HWY_NOINLINE void Forward(Windows windows, size_t begin, size_t end, const StateMetrics& from, StateMetrics& to, StateMetrics* kept) {
+  Metrics alpha;
+  alpha.Load(from, windows.lane);
+  Sweep<false>(alpha, begin, end, [&](size_t row) HWY_ATTR {
+    if (kKeep) alpha.Store(kept[row - begin], windows.lane);
+    StepForward(alpha, windows.At(row));
+  });
+  alpha.Store(to, windows.lane);
+}
+
+enum Outputs { kNone, kInputBits, kAllBits };
+
+// Runs beta down over rows [begin, end), and writes posterior LLRs given the alphas of those rows.
+template <Outputs kOutputs>
+HWY_NOINLINE void Backward(Windows windows, size_t begin, size_t end, StateMetrics& carried, const StateMetrics* alphas,
+                           int16_t* posterior, int16_t* parity_posterior) {
+  const size_t lane = windows.lane;
+  Metrics beta;
+  beta.Load(carried, lane);
+  Sweep<true>(beta, begin, end, [&](size_t row) HWY_ATTR {
+    const Branches branches = windows.At(row);
+    const size_t slot = row * kLanes + lane;
+    if (kOutputs == kAllBits) hn::Store(Posterior<ParityBit>(alphas[row - begin], lane, branches, beta), d, parity_posterior + slot);
+    if (kOutputs != kNone) hn::Store(Posterior<InputBit>(alphas[row - begin], lane, branches, beta), d, posterior + slot);
+    StepBackward(beta, branches);
+  });
+  beta.Store(carried, lane);
 }
 
 class ConstituentDecoder {
@@ -117,45 +168,19 @@ class ConstituentDecoder {
     }
   }
 
-  // Writes the extrinsic LLRs of the input bits, and with kParity those of the parity bits.
-  template <bool kParity>
-  void Run(int16_t* extrinsic, int16_t* parity_extrinsic) {
+  // Writes the posterior LLRs of the input bits, which may overwrite the input, and of the parity bits unless null.
+  void Run(int16_t* posterior, int16_t* parity_posterior) {
     StateMetrics first = alpha_seed_, last = beta_seed_;
     for (size_t lap = 0; lap < laps_; ++lap) WarmUp(first, last);
-    for (size_t lane = 0; lane < windows_; lane += kWidth) RunWindows<kParity>(lane, first, last, extrinsic, parity_extrinsic);
+    for (size_t lane = 0; lane < windows_; lane += kWidth) Decode({input_, parity_, lane}, first, last, posterior, parity_posterior);
   }
 
  private:
-  HWY_INLINE static Branches At(const int16_t* input, const int16_t* parity, size_t row) {
-    const V u = hn::Load(d, input + row * kLanes), p = hn::Load(d, parity + row * kLanes);
-    return {u, p, hn::Add(u, p)};
-  }
-
-  // Runs alpha over rows [begin, end). With kKeep, the value before each row goes to `kept`.
-  template <bool kKeep>
-  HWY_INLINE void Forward(Metrics& alpha, size_t lane, size_t begin, size_t end, StateMetrics* kept) const {
-    const int16_t *input = input_ + lane, *parity = parity_ + lane;
-    for (size_t row = begin; row < end; ++row) {
-      if (row % 4 == 0) alpha.Normalise();
-      if (kKeep) alpha.Store(kept[row - begin], lane);
-      StepForward(alpha, At(input, parity, row));
-    }
-  }
-
   // Runs each window's metrics up to its edges, and hands them to its neighbours.
   void WarmUp(StateMetrics& first, StateMetrics& last) const {
     for (size_t lane = 0; lane < windows_; lane += kWidth) {
-      Metrics metrics;
-      metrics.Load(first, lane);
-      Forward<false>(metrics, lane, rows_ - overlap_, rows_, nullptr);
-      metrics.Normalise();
-      metrics.Store(first, lane);
-      metrics.Load(last, lane);
-      for (size_t row = overlap_; row-- > 0;) {
-        StepBackward(metrics, At(input_ + lane, parity_ + lane, row));
-        if (row % 4 == 0) metrics.Normalise();
-      }
-      metrics.Store(last, lane);
+      Forward<false>({input_, parity_, lane}, rows_ - overlap_, rows_, first, first, nullptr);
+      Backward<kNone>({input_, parity_, lane}, 0, overlap_, last, nullptr, nullptr, nullptr);
     }
     for (int s = 0; s < kStates; ++s) {
       std::memmove(first.of[s] + 1, first.of[s], (kLanes - 1) * sizeof(int16_t));
@@ -167,41 +192,23 @@ class ConstituentDecoder {
 
   // Alpha is kept only at the start of each segment and worked out again from there, which is quicker than
   // fetching it all from the second-level cache.
-  template <bool kParity>
-  void RunWindows(size_t lane, const StateMetrics& first, const StateMetrics& last, int16_t* extrinsic, int16_t* parity_extrinsic) {
-    StateMetrics starts[kMaxBlockBits / kLanes / kSegmentRows], alphas[kSegmentRows], carried = last;
-    const int16_t *input = input_ + lane, *parity = parity_ + lane;
-    const size_t segments = (rows_ + kSegmentRows - 1) / kSegmentRows, overlap = overlap_;
-    Metrics metrics;
-    metrics.Load(first, lane);
-    metrics.Store(starts[0], lane);
-    for (size_t segment = 1; segment < segments; ++segment) {
-      Forward<false>(metrics, lane, (segment - 1) * kSegmentRows, segment * kSegmentRows, nullptr);
-      metrics.Store(starts[segment], lane);
+  void Decode(Windows windows, const StateMetrics& first, StateMetrics& beta, int16_t* posterior, int16_t* parity_posterior) {
+    StateMetrics starts[kMaxBlockBits / kLanes / kSegmentRows + 1], alphas[kSegmentRows];
+    const auto backward = parity_posterior ? Backward<kAllBits> : Backward<kInputBits>;
+    const auto copy = [&windows](const StateMetrics& from, StateMetrics& to) { Forward<false>(windows, 0, 0, from, to, nullptr); };
+    const size_t segments = (rows_ + kSegmentRows - 1) / kSegmentRows, seed_row = rows_ - overlap_;
+    starts[0] = first;
+    for (size_t i = 0; i + 1 < segments; ++i) {
+      Forward<false>(windows, i * kSegmentRows, (i + 1) * kSegmentRows, starts[i], starts[i + 1], nullptr);
     }
-    for (size_t segment = segments; segment-- > 0;) {
-      const size_t begin = segment * kSegmentRows, end = std::min(begin + kSegmentRows, rows_);
-      metrics.Load(starts[segment], lane);
-      Forward<true>(metrics, lane, begin, end, alphas);
-      if (const size_t seed_row = rows_ - overlap; begin <= seed_row && seed_row < end) {
-        metrics.Load(alphas[seed_row - begin], lane);
-        metrics.Normalise();
-        metrics.Store(alpha_seed_, lane);
-      }
-      metrics.Load(carried, lane);
-      for (size_t row = end; row-- > begin;) {
-        if (HWY_UNLIKELY(row + 1 == overlap)) metrics.Store(beta_seed_, lane);
-        const Branches branches = At(input, parity, row);
-        const size_t slot = row * kLanes + lane;
-        const StateMetrics& alpha = alphas[row - begin];
-        hn::Store(Extrinsic(Posterior<InputBit>(alpha, lane, branches, metrics), branches.input), d, extrinsic + slot);
-        if (kParity) {
-          hn::Store(Extrinsic(Posterior<ParityBit>(alpha, lane, branches, metrics), branches.parity), d, parity_extrinsic + slot);
-        }
-        StepBackward(metrics, branches);
-        if (row % 4 == 0) metrics.Normalise();
-      }
-      metrics.Store(carried, lane);
+    for (size_t i = segments; i-- > 0;) {
+      const size_t begin = i * kSegmentRows, end = std::min(begin + kSegmentRows, rows_);
+      Forward<true>(windows, begin, end, starts[i], starts[i + 1], alphas);
+      if (begin <= seed_row && seed_row < end) copy(alphas[seed_row - begin], alpha_seed_);
+      const size_t split = std::clamp(overlap_, begin, end);
+      backward(windows, split, end, beta, alphas + (split - begin), posterior, parity_posterior);
+      if (split == overlap_) copy(beta, beta_seed_);
+      backward(windows, begin, split, beta, alphas, posterior, parity_posterior);
     }
   }
 

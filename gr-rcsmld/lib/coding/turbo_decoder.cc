@@ -14,27 +14,35 @@ namespace rcsmld::coding::HWY_NAMESPACE {
 
 struct alignas(64) Workspace {
   int16_t channel[kMaxSlots];
-  // The first decoder's are in natural order, and the second's are interleaved.
-  int16_t input[2][kMaxBlockBits], extrinsic[2][kMaxBlockBits], parity_extrinsic[2][kMaxBlockBits];
-  int16_t handed_on[kMaxBlockBits];  // the first decoder's output, before interleaving
+  int16_t natural[kMaxBlockBits];      // channel plus the other decoder's extrinsic, for the one that runs next
+  int16_t interleaved[kMaxBlockBits];  // the second decoder's input, and then its output
   int16_t posterior[kMaxBlockBits];
+  int16_t parity_posterior[2 * kMaxBlockBits];
 };
+
+HWY_INLINE V Extrinsic(V posterior, V given) {
+  return hn::Min(hn::Max(hn::Sub(posterior, given), hn::Set(d, -kExtrinsicLimit)), hn::Set(d, kExtrinsicLimit));
+}
 
 // Max-log extrinsics are too confident: three quarters of them wins back most of the loss to log-MAP.
 HWY_INLINE V Damp(V extrinsic) { return hn::MulFixedPoint15(extrinsic, hn::Set(d, 3 << 13)); }
 
-// Lanes from `lane` on, of one row of the shuffled `source`.
-HWY_INLINE V Shuffled(const int16_t* source, const uint16_t* source_row, const uint8_t* source_byte, size_t row, size_t lane) {
-  const int16_t* from = source + source_row[row] * kLanes;
-  const uint8_t* bytes = source_byte + 2 * (row * kLanes + lane);
+void Shuffle(const RowShuffle& shuffle, const int16_t* source, int16_t* out) {
+  const uint8_t* bytes = shuffle.source_byte.data();
+  for (const size_t row : shuffle.source_row) {
+    const int16_t* from = source + row * kLanes;
+    for (size_t lane = 0; lane < kLanes; lane += kWidth, bytes += 2 * kWidth, out += kWidth) {
 #if HWY_TARGET == HWY_SCALAR
-  return hn::Set(d, from[*bytes / 0x80 * 8 + *bytes % 0x80 / 2]);
+      *out = from[*bytes / 0x80 * 8 + *bytes % 0x80 / 2];
 #else
-  const hn::Repartition<uint8_t, D> d8;
-  const auto lower = hn::LoadU(d8, bytes), upper = hn::Xor(lower, hn::Set(d8, 0x80));
-  return hn::BitCast(d, hn::Or(hn::TableLookupBytesOr0(hn::BitCast(d8, hn::LoadDup128(d, from)), lower),
-                               hn::TableLookupBytesOr0(hn::BitCast(d8, hn::LoadDup128(d, from + 8)), upper)));
+      const hn::Repartition<uint8_t, D> d8;
+      const auto lower = hn::LoadU(d8, bytes), upper = hn::Xor(lower, hn::Set(d8, 0x80));
+      const auto picked = hn::Or(hn::TableLookupBytesOr0(hn::BitCast(d8, hn::LoadDup128(d, from)), lower),
+                                 hn::TableLookupBytesOr0(hn::BitCast(d8, hn::LoadDup128(d, from + 8)), upper));
+      hn::Store(hn::BitCast(d, picked), d, out);
 #endif
+    }
+  }
 }
 
 // Punctured parity leaves the trellis uncertain for longer, so high code rates get a longer warm-up.
@@ -49,7 +57,7 @@ size_t ChooseWarmUp(const TurboCode& code, const int16_t* parity) {
   hn::Store(zeros, d, counts);
   size_t sent = 2 * code.k;
   for (size_t lane = 0; lane < std::min(kWidth, code.windows); ++lane) sent -= static_cast<size_t>(counts[lane]);
-  return std::clamp<size_t>(12 * code.k / (sent + 1), 16, 128);
+  return std::clamp<size_t>(16 * code.k / (sent + 1), 16, 128);
 }
 
 // Packs the signs of `posterior`, first bit highest. Returns false if any is a tie.
@@ -97,45 +105,19 @@ bool PassesCrc(const TurboCode& code, CrcKind crc, const int16_t* posterior, uin
   return syndrome == 0 && Decide(code, posterior, bytes) && kCrcs[crc](bytes, code.k / 8) == 0;
 }
 
-// From the first decoder's extrinsics to the posterior and the second decoder's input.
-void AfterFirst(const TurboCode& code, Workspace& work) {
-  const size_t rows = code.rows;
-  for (size_t slot = 0; slot < rows * kLanes; slot += kWidth) {
-    const V extrinsic = hn::Load(d, work.extrinsic[0] + slot);
-    hn::Store(hn::Add(hn::Load(d, work.input[0] + slot), extrinsic), d, work.posterior + slot);
-    hn::Store(hn::Add(hn::Load(d, work.channel + slot), Damp(extrinsic)), d, work.handed_on + slot);
-  }
-  const uint16_t* source_row = code.interleave.source_row.data();
-  const uint8_t* source_byte = code.interleave.source_byte.data();
-  for (size_t row = 0; row < rows; ++row) {
-    for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-      hn::Store(Shuffled(work.handed_on, source_row, source_byte, row, lane), d, work.input[1] + row * kLanes + lane);
-    }
-  }
-}
-
-// From the second decoder's extrinsics to the posterior and the first decoder's input.
-void AfterSecond(const TurboCode& code, Workspace& work) {
-  const size_t rows = code.rows;
-  const uint16_t* source_row = code.deinterleave.source_row.data();
-  const uint8_t* source_byte = code.deinterleave.source_byte.data();
-  for (size_t row = 0; row < rows; ++row) {
-    for (size_t lane = 0; lane < kLanes; lane += kWidth) {
-      const size_t slot = row * kLanes + lane;
-      const V extrinsic = Shuffled(work.extrinsic[1], source_row, source_byte, row, lane);
-      hn::Store(hn::Add(hn::Load(d, work.handed_on + slot), extrinsic), d, work.posterior + slot);
-      hn::Store(hn::Add(hn::Load(d, work.channel + slot), Damp(extrinsic)), d, work.input[0] + slot);
-    }
+// Puts the extrinsics of the decoder that has just run in the place of the other's.
+void HandOver(size_t slots, Workspace& work) {
+  for (size_t slot = 0; slot < slots; slot += kWidth) {
+    const V extrinsic = Extrinsic(hn::Load(d, work.posterior + slot), hn::Load(d, work.natural + slot));
+    hn::Store(hn::Add(hn::Load(d, work.channel + slot), Damp(extrinsic)), d, work.natural + slot);
   }
 }
 
 // The termination bits are too few to matter, and get 0.
-void WriteExtrinsic(const TurboCode& code, const Workspace& work, float step, float* out) {
-  const size_t stream = code.stream_slots();
-  for (size_t slot = 0; slot < stream; ++slot) {
-    out[slot] = step * static_cast<float>(work.posterior[slot] - work.channel[slot]);
-    out[stream + slot] = step * work.parity_extrinsic[0][slot];
-    out[2 * stream + slot] = step * work.parity_extrinsic[1][slot];
+void WriteExtrinsic(size_t stream, const Workspace& work, float step, float* out) {
+  for (size_t slot = 0; slot < stream; ++slot) out[slot] = step * static_cast<float>(work.posterior[slot] - work.channel[slot]);
+  for (size_t slot = stream; slot < 3 * stream; ++slot) {
+    out[slot] = step * static_cast<float>(work.parity_posterior[slot - stream] - work.channel[slot]);
   }
   std::fill_n(out + 3 * stream, kLanes, 0.0f);
 }
@@ -146,25 +128,25 @@ bool Iterate(const TurboCode& code, const float* soft, const TurboSettings& sett
   const size_t stream = code.stream_slots();
   const float gain = QuantiserGain(soft, code.slots());
   Quantise(soft, code.slots(), gain, work.channel);
-  std::copy_n(work.channel, stream, work.input[0]);
+  std::copy_n(work.channel, stream, work.natural);
 
   const size_t warm_up = settings.warm_up ? settings.warm_up : ChooseWarmUp(code, work.channel + stream);
   const int16_t* tail = work.channel + 3 * stream;
-  ConstituentDecoder decoders[] = {{code, work.input[0], work.channel + stream, tail, warm_up},
-                                   {code, work.input[1], work.channel + 2 * stream, tail + 6, warm_up}};
-  for (int iteration = 1; iteration <= settings.iterations; ++iteration) {
-    for (int half = 0; half < 2; ++half) {
-      if (extrinsic && iteration == settings.iterations) {
-        decoders[half].Run<true>(work.extrinsic[half], work.parity_extrinsic[half]);
-      } else {
-        decoders[half].Run<false>(work.extrinsic[half], nullptr);
-      }
-      (half == 0 ? AfterFirst : AfterSecond)(code, work);
-      if (PassesCrc(code, settings.crc, work.posterior, bytes)) return true;
-    }
+  ConstituentDecoder first(code, work.natural, work.channel + stream, tail, warm_up);
+  ConstituentDecoder second(code, work.interleaved, work.channel + 2 * stream, tail + 6, warm_up);
+  for (int left = settings.iterations; left-- > 0;) {
+    const bool wants_parity = extrinsic && left == 0;
+    first.Run(work.posterior, wants_parity ? work.parity_posterior : nullptr);
+    if (PassesCrc(code, settings.crc, work.posterior, bytes)) return true;
+    HandOver(stream, work);
+    Shuffle(code.interleave, work.natural, work.interleaved);
+    second.Run(work.interleaved, wants_parity ? work.parity_posterior + stream : nullptr);
+    Shuffle(code.deinterleave, work.interleaved, work.posterior);
+    if (PassesCrc(code, settings.crc, work.posterior, bytes)) return true;
+    HandOver(stream, work);
   }
   Decide(code, work.posterior, bytes);
-  if (extrinsic) WriteExtrinsic(code, work, 1 / gain, extrinsic);
+  if (extrinsic) WriteExtrinsic(stream, work, 1 / gain, extrinsic);
   return false;
 }
 

@@ -11,8 +11,6 @@ from rcsmld.lte.coding.subblock import CONVOLUTIONAL_COLUMN_ORDER, read_order
 
 GENERATORS = (0o133, 0o171, 0o165)
 MEMORY = 6
-# Trellis steps run before and after the block, round the circle, in place of a known start and end.
-WRAP_STEPS = 40
 
 
 @lru_cache(maxsize=128)
@@ -57,6 +55,14 @@ def recover(llr: np.ndarray, n: int) -> np.ndarray:
     return _coding.recover_repeats(llr.reshape(prod(batch), llr.shape[-1]), _circular_buffer(n)).reshape(*batch, 3, n)
 
 
+def wrap_steps(n: int) -> int:
+    """Trellis steps run before and after a block, round the circle, in place of a known start and end.
+
+    Longer blocks are punctured harder in one CCE, and then take longer to settle.
+    """
+    return min(max(3 * n // 2, 32), 96)
+
+
 def viterbi(soft: np.ndarray) -> np.ndarray:
     """The likeliest bits, uint8 [..., n], given the LLRs [..., 3, n] of the coded streams, at any scale.
 
@@ -66,7 +72,7 @@ def viterbi(soft: np.ndarray) -> np.ndarray:
     if soft.ndim < 2 or soft.shape[-2] != 3 or soft.shape[-1] == 0:
         raise UserError(f"soft must have the shape [..., 3, n], not {soft.shape}")
     n = soft.shape[-1]
-    return _coding.viterbi(soft.reshape(-1, 3, n), WRAP_STEPS).reshape(*soft.shape[:-2], n)
+    return _coding.viterbi(soft.reshape(-1, 3, n), wrap_steps(n)).reshape(*soft.shape[:-2], n)
 
 
 def decode(llr: np.ndarray, n: int) -> np.ndarray:

@@ -40,6 +40,6 @@ def circular_buffer(block: CodeBlock, limit: int | None) -> CircularBuffer:
 
 
 def share_bits(g: int, unit: int, count: int) -> list[int]:
-    """E for each of `count` code blocks: g bits in whole units of N_L * Q_m, the later blocks getting the spare ones."""
+    """E for each of `count` code blocks: g bits in whole units of N_L * Q_m. The last blocks get the spare ones."""
     units, spare = divmod(g // unit, count)
     return [unit * (units + (r >= count - spare)) for r in range(count)]

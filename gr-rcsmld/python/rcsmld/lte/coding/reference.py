@@ -8,7 +8,7 @@ from rcsmld.lte.coding.rate_matching import circular_buffer, share_bits
 from rcsmld.lte.coding.segmentation import CRC_BITS, segment
 
 CHANNEL_LIMIT = 511
-EXTRINSIC_LIMIT = 2047
+EXTRINSIC_LIMIT = 1471
 
 # The constituent trellis, indexed [state, feedback bit]. A state is the shift register, newest bit highest.
 _STATE, _FEEDBACK = np.indices((8, 2))
@@ -42,7 +42,7 @@ def quantise(llr: np.ndarray, gain: float) -> np.ndarray:
 
 
 def _max_log_map(inputs: np.ndarray, parity: np.ndarray, tail: np.ndarray) -> list[np.ndarray]:
-    """The extrinsic LLRs [k] of one constituent code's input bits and parity bits."""
+    """The posterior LLRs [k] of one constituent code's input bits and parity bits."""
     k = inputs.size
     inputs, parity = np.concatenate([inputs, tail[::2]]), np.concatenate([parity, tail[1::2]])
     branches = inputs[:, None, None] * _INPUT + parity[:, None, None] * _PARITY
@@ -53,10 +53,7 @@ def _max_log_map(inputs: np.ndarray, parity: np.ndarray, tail: np.ndarray) -> li
     for step in reversed(range(k + 3)):
         beta[step] = (branches[step] + beta[step + 1, _NEXT]).max(axis=1)
     paths = alpha[:k, :, None] + branches[:k] + beta[1 : k + 1, _NEXT]
-    return [
-        np.clip(paths[:, bit == 1].max(1) - paths[:, bit == 0].max(1) - given[:k], -EXTRINSIC_LIMIT, EXTRINSIC_LIMIT)
-        for bit, given in ((_INPUT, inputs), (_PARITY, parity))
-    ]
+    return [paths[:, bit == 1].max(axis=1) - paths[:, bit == 0].max(axis=1) for bit in (_INPUT, _PARITY)]
 
 
 def turbo_extrinsic(llr: np.ndarray, iterations: int) -> np.ndarray:
@@ -68,21 +65,23 @@ def turbo_extrinsic(llr: np.ndarray, iterations: int) -> np.ndarray:
     systematic, parity1, parity2 = llr[:, :k]
     tail1, tail2 = llr[:, k:].T.reshape(2, 6)
     order = turbo.interleaver(k)
-    second = np.zeros(k)
+    given = systematic
 
-    def damp(extrinsic: np.ndarray) -> np.ndarray:
-        return np.floor(0.75 * extrinsic + 0.5)
+    def hand_over(posterior: np.ndarray) -> np.ndarray:
+        return systematic + np.floor(0.75 * np.clip(posterior - given, -EXTRINSIC_LIMIT, EXTRINSIC_LIMIT) + 0.5)
 
     for _ in range(iterations):
-        first, of_parity1 = _max_log_map(systematic + damp(second), parity1, tail1)
-        second[order], of_parity2 = _max_log_map((systematic + damp(first))[order], parity2, tail2)
-    return np.stack([damp(first) + second, of_parity1, of_parity2])
+        posterior, of_parity1 = _max_log_map(given, parity1, tail1)
+        given = hand_over(posterior)
+        posterior[order], of_parity2 = _max_log_map(given[order], parity2, tail2)
+        given = hand_over(posterior)
+    return np.stack([posterior, of_parity1, of_parity2]) - llr[:, :k]
 
 
 def viterbi(soft: np.ndarray) -> np.ndarray:
     """As `convolutional.viterbi`, for LLRs [blocks, 3, n]. A state is the last six bits, newest highest."""
     count, _, n = soft.shape
-    wrap = convolutional.WRAP_STEPS
+    wrap = convolutional.wrap_steps(n)
     registers = np.arange(128)
     outputs = np.array([[(bits & taps).bit_count() & 1 for bits in range(128)] for taps in convolutional.GENERATORS])
     metrics = np.zeros((count, 64))
