@@ -16,7 +16,10 @@ from rcsmld.lte.ue import UeConfig
 from rcsmld.modulation import modulate
 from rcsmld.receiver.control import ControlDecoder
 from rcsmld.receiver.dci_evidence import evidence
+from rcsmld.receiver.estimation import ChannelEstimator
 from rcsmld.receiver.pdcch_search import ControlRegions
+from rcsmld.receiver.records import Subframes
+from rcsmld.receiver.sync import FrontEnd
 from support import interop
 from support.control import gaussian, received_waveform, through_flat_channel
 
@@ -53,6 +56,21 @@ def test_other_transmitters_cfis_grants_and_places(test_data, name):
         listed = subframe["grants"][0]["dci"]
         place = (listed["aggregation_level"], listed["first_cce"])
         assert (int(listed["bits"], 2), place) in [(hit.word, hit.place) for hit in hits]
+
+
+@pytest.mark.parametrize("name", [interop.AMAR, interop.HACKRF])
+def test_real_cells_cfis_and_grants(test_data, name):
+    recording = interop.load(test_data, name)
+    front_end, estimator = FrontEnd(recording.sample_rate, 1), ChannelEstimator()
+    batches = [
+        found for found in front_end.push(recording.samples()) + front_end.finish() if isinstance(found, Subframes)
+    ]
+    decoder, decoded = ControlDecoder(recording.cell, None), {}
+    for part in [estimate for batch in batches for estimate in estimator.push(batch)] + estimator.finish():
+        decoded |= dict(enumerate(decoder.decode(part.tti, part.grid, part.h, part.noise_var), part.tti))
+    for subframe in recording.subframes:
+        grants = [interop.grant_of(grant) for grant in subframe["grants"]]
+        assert decoded[interop.tti_of(subframe)] == (subframe["cfi"], grants)
 
 
 @pytest.mark.parametrize(("n_prb", "n_ports"), list(itertools.product(FFT_SIZES, (1, 2, 4))))
