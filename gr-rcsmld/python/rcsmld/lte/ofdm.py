@@ -46,14 +46,13 @@ def modulate(cell: Cell, grids: np.ndarray) -> np.ndarray:
     return samples.reshape(n_antennas, -1)
 
 
-def demodulate(cell: Cell, samples: np.ndarray, advance: int | None = None) -> np.ndarray:
+def demodulate(cell: Cell, samples: np.ndarray, advance: int = 0) -> np.ndarray:
     """Samples [antennas, n] that begin on a subframe to complex64 grids [subframes, symbols, antennas, subcarriers].
 
-    A last, partial subframe is left out. The FFT window opens `advance` samples before the end of the cyclic prefix
-    (default 0.52 us), since a band-limited path begins before its peak. The grid's phase does not depend on it.
+    A last, partial subframe is left out. Each FFT window opens `advance` samples before the cyclic prefix ends, which
+    does not change the grid's phase.
     """
     size, half = cell.fft_size, cell.n_subcarriers // 2
-    advance = size // 128 if advance is None else advance
     n_antennas, n_subframes = len(samples), samples.shape[1] // cell.subframe_samples
     whole = samples[:, : n_subframes * cell.subframe_samples]
     subframes = whole.reshape(n_antennas, n_subframes, cell.subframe_samples).transpose(1, 0, 2)

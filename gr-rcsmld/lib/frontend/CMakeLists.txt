@@ -1,0 +1,1 @@
+rcsmld_add_kernels(_frontend module.cc demodulate.cc pilots.cc)

@@ -1,0 +1,88 @@
+"""The loops that keep a timeline on the signal."""
+
+import math
+
+from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
+from rcsmld.receiver.sync.fit import DELAY_MEMORY, DRIFT_MEMORY, Fit
+from rcsmld.receiver.sync.pilots import SLOT_S, Reading
+from rcsmld.receiver.sync.timeline import Timeline
+
+_FREQUENCY_MEMORY = 50  # subframes
+_SCATTER_MEMORY = 64
+_CLOCK_WANDER = 0.05**2  # ppm^2 a subframe
+# Slewing looks like a Doppler shift to the outermost subcarriers; it is kept below this.
+_SLEW_LIMIT_HZ = 15
+_SLEW_SUBFRAMES = 20
+
+
+class FrequencyLoop:
+    """Locks the frequency, never the phase, which is the channel estimator's to follow."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._count = len(fit.good)
+        self._level = abs(fit.mean.turn) + 1e-30
+
+    def update(self, timeline: Timeline, reading: Reading) -> None:
+        self._count = min(self._count + 1, _FREQUENCY_MEMORY)
+        turn = reading.turn
+        self._level += (abs(turn) - self._level) / self._count
+        timeline.cfo_hz += turn.imag / self._level / (math.tau * SLOT_S * self._count)
+
+
+class ClockLoop:
+    """A Kalman filter on the timing offset (us) and the clock (ppm).
+
+    The drift from slot to slot is precise on wide or steady channels, but lets the timing wander. The mean delay
+    cannot wander, but moves as paths fade. Each is weighted by the scatter that it shows.
+    """
+
+    def __init__(self, cell: Cell, fit: Fit) -> None:
+        self.offset_us = 0.0  # of the mean delay from the timeline, still to be slewed away
+        self.delay_scatter = fit.delay_scatter
+        self.clock_variance = fit.clock_variance
+        self._drift_scatter = fit.drift_scatter
+        self._offset_variance = self.delay_scatter * min(DELAY_MEMORY / len(fit.good), 1)
+        self._covariance = 0.0
+        self._count = len(fit.good)
+        self._slew_limit_ppm = 1e6 * _SLEW_LIMIT_HZ / (SUBCARRIER_HZ * cell.n_subcarriers / 2)
+        self._longest_memory = 8 * cell.n_prb
+
+    def update(self, timeline: Timeline, reading: Reading) -> None:
+        self._count = min(self._count + 1, _SCATTER_MEMORY)
+        self.offset_us -= 1e-3 * timeline.slew_ppm
+        delay_noise = (self.delay_scatter + 0.05**2) * DELAY_MEMORY
+        self._offset_variance += (
+            2e-3 * self._covariance + 1e-6 * self.clock_variance + delay_noise / self._longest_memory**2
+        )
+        self._covariance += 1e-3 * self.clock_variance
+        self.clock_variance += _CLOCK_WANDER
+
+        error, self._drift_scatter = self._tamed(reading.drift_ppm + timeline.slew_ppm, self._drift_scatter, 1.0)
+        self._observe(
+            timeline,
+            error,
+            self._covariance,
+            self.clock_variance,
+            self.clock_variance + (self._drift_scatter + 1) * DRIFT_MEMORY,
+        )
+        error, self.delay_scatter = self._tamed(reading.delay_us - self.offset_us, self.delay_scatter, 0.05)
+        self._observe(timeline, error, self._offset_variance, self._covariance, self._offset_variance + delay_noise)
+
+        limit = self._slew_limit_ppm
+        timeline.slew_ppm = min(max(1e3 * self.offset_us / _SLEW_SUBFRAMES, -limit), limit)
+
+    def _tamed(self, error: float, scatter: float, least: float) -> tuple[float, float]:
+        """An error with outliers cut back, and the scatter after it."""
+        limit = 4 * (math.sqrt(scatter) + least)
+        error = min(max(error, -limit), limit)
+        return error, scatter + (error * error - scatter) / self._count
+
+    def _observe(
+        self, timeline: Timeline, error: float, with_offset: float, with_clock: float, variance: float
+    ) -> None:
+        """One measurement, given its covariance with each state and its own variance."""
+        self.offset_us += with_offset / variance * error
+        timeline.clock_ppm += with_clock / variance * error
+        self._offset_variance -= with_offset * with_offset / variance
+        self._covariance -= with_offset * with_clock / variance
+        self.clock_variance -= with_clock * with_clock / variance

@@ -1,0 +1,118 @@
+"""What one subframe's reference signals say about time, frequency and lock."""
+
+import cmath
+import math
+from functools import lru_cache
+
+import numpy as np
+
+import rcsmld._frontend as _frontend
+from rcsmld.lte import crs
+from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
+
+SLOT_S = 5e-4
+# The mean time from one of a port's pilot symbols to the next.
+STAGGER_S = 2.6e-4
+_STAGGER_HZ = 3 * SUBCARRIER_HZ
+
+
+@lru_cache(maxsize=80)
+def _layout(cell: Cell, subframe: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    symbols, firsts, values = zip(
+        *(crs.pilots(cell, subframe, port) for port in range(min(cell.n_ports, 2))), strict=True
+    )
+    return symbols[0].astype(np.int64), np.array(firsts, np.int64), np.array(values)
+
+
+class PilotMeter:
+    """Correlates the pilots of ports 0 and 1 over consecutive subframes."""
+
+    def __init__(self, cell: Cell, n_antennas: int) -> None:
+        self._layouts = [_layout(cell, subframe) for subframe in range(10)]
+        self.firsts = self._layouts[0][1]  # [ports, 4]: the first pilot's subcarrier
+        self.channel = np.zeros((len(self.firsts), 4, n_antennas, 2 * cell.n_prb), np.complex64)  # at the last pilots
+
+    def __call__(self, grid: np.ndarray, tti: int) -> np.ndarray:
+        """Each antenna's sums, [antennas, 10]."""
+        self.channel, sums = _frontend.sum_pilots(grid, *self._layouts[tti % 10], self.channel)
+        return sums
+
+
+def antenna_weights(sums: np.ndarray) -> np.ndarray:
+    """Weights [antennas] for subframes like these [subframes, antennas, 10], which give them a power of 1.
+
+    They undo unequal gains, and leave out an antenna that holds no pilots.
+    """
+    mean = np.abs(sums[..., :3].sum(axis=0)) / len(sums)
+    power = mean[:, 0] + 1e-150
+    coherence = (mean[:, 1] + mean[:, 2]) / power + 1e-9
+    return coherence / (power * coherence.sum())
+
+
+class Reading:
+    """The weighted sums of one subframe, or the mean of several."""
+
+    __slots__ = ("_band_hz", "_bands", "_down", "_up", "changes", "power")
+
+    def __init__(self, cell: Cell, sums: np.ndarray, weights: np.ndarray) -> None:
+        power, self._up, self._down, *rest = np.einsum("a,as->s", weights, sums).tolist()
+        self.power: float = power.real
+        self._bands = rest[:3]
+        # Half the squared change of the channel in one slot, at each pilot symbol. The first two reach back into the
+        # subframe before.
+        self.changes: list[float] = [change.real for change in rest[3:]]
+        self._band_hz = cell.n_subcarriers * SUBCARRIER_HZ / 3
+
+    @property
+    def coherence(self) -> float:
+        """About SINR / (1 + SINR) when time, frequency and subframe number are right, and 0 when not."""
+        return (self._up + self._down).real / (2 * self.power + 1e-30)
+
+    @property
+    def strength(self) -> float:
+        """The pilots' power without the noise, even if time and frequency are somewhat off."""
+        return (abs(self._up) + abs(self._down)) / 2
+
+    @property
+    def delay_us(self) -> float:
+        """The channel's mean delay, within 11 us."""
+        return -1e6 * cmath.phase(self._up + self._down.conjugate()) / (math.tau * _STAGGER_HZ)
+
+    @property
+    def drift_ppm(self) -> float:
+        """How fast the delay of all paths grows."""
+        return -1e6 * self._band_angle / (math.tau * self._band_hz * SLOT_S)
+
+    @property
+    def turn(self) -> complex:
+        """The channel's correlation over one slot. Its angle is the frequency error, within 1 kHz."""
+        low, middle, high = self._bands
+        slope = cmath.rect(1, self._band_angle)
+        return low * slope + middle + high / slope
+
+    @property
+    def cfo_hz(self) -> float:
+        """The frequency error, within 2 kHz."""
+        fine = cmath.phase(self.turn) / (math.tau * SLOT_S)
+        coarse = cmath.phase(self._up + self._down) / (math.tau * STAGGER_S)
+        return fine + round((coarse - fine) * SLOT_S) / SLOT_S
+
+    @property
+    def _band_angle(self) -> float:
+        low, middle, high = self._bands
+        return cmath.phase(middle * low.conjugate() + high * middle.conjugate())
+
+
+def chance_coherence(cell: Cell) -> float:
+    """The standard deviation of one antenna's coherence where the cell is absent."""
+    return (24 * cell.n_prb * min(cell.n_ports, 2)) ** -0.5
+
+
+def is_poor(coherence: float, usual: float, cell: Cell) -> bool:
+    """Whether a subframe lacks the cell's pilots, as far as one subframe can tell."""
+    return coherence < max(0.4 * usual, 0.8 * chance_coherence(cell))
+
+
+def is_break(changes: list[float], usual: float) -> bool:
+    """Whether the channel changed by more than fading and noise explain."""
+    return max(changes) > 0.15 + 8 * usual

@@ -1,0 +1,175 @@
+"""Decides when and where to look for a cell in a stream, and locks on it as early in the stream as it can."""
+
+from collections import deque
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+
+from rcsmld.lte.cell import TTI_PERIOD
+from rcsmld.receiver.sync.buffer import SampleBuffer, Span
+from rcsmld.receiver.sync.cancellation import ALL_PCIS, cancel, peel
+from rcsmld.receiver.sync.fit import UNKNOWN_CLOCK
+from rcsmld.receiver.sync.lock import Lock, take_lock
+from rcsmld.receiver.sync.narrowband import Narrowband, narrowband
+from rcsmld.receiver.sync.notices import Clues
+from rcsmld.receiver.sync.sighting import Sighting, is_present, sight
+from rcsmld.receiver.sync.timeline import Timeline
+from rcsmld.receiver.sync.tracker import Doubt
+
+# All in ms. A round of looks takes ever longer windows from one starting point: a clear cell is found at once, and a
+# weak one from four frames. After that, one window in every _REST_MS is searched, until the power rises.
+_STEP_MS = 5
+WINDOW_MS = 41
+_FULL_LOOKS_MS = (6, 11, 21, WINDOW_MS)
+_REST_MS = 160
+_HISTORY_BYTES = 200e6
+# Samples may have gone missing after the last pilots of the last subframe put out.
+_OVERLAP_MS = 0.3
+
+
+class Search:
+    """One search, from the start of the input or from a loss of lock. `lost` is the last lock and what ended it."""
+
+    def __init__(self, clues: Clues, n_antennas: int, start: float, lost: tuple[Lock, Doubt] | None = None) -> None:
+        self._clues, self._lost = clues, lost
+        self._ms = clues.sample_rate / 1000
+        self._earliest = lost[1].timeline.start - _OVERLAP_MS * self._ms if lost else start
+        self._round_start = start
+        self._round_ms = _FULL_LOOKS_MS[0]  # the length of the round at its next step
+        self._powers: deque[np.ndarray] = deque(maxlen=40)
+        affordable_ms = _HISTORY_BYTES / (8 * n_antennas * self._ms)
+        self._rest_ms = _STEP_MS * int(min(max(affordable_ms - WINDOW_MS, 30), _REST_MS) // _STEP_MS)
+        self._clock = (lost[1].timeline.clock_ppm, lost[1].clock_variance + 1) if lost else UNKNOWN_CLOCK
+        self.searched_to = start
+
+    @property
+    def needed_from(self) -> float:
+        return max(self._earliest, self.searched_to - (self._rest_ms + WINDOW_MS) * self._ms)
+
+    def step(self, buffer: SampleBuffer) -> Lock | None:
+        """Take the next few ms, which the buffer must hold up to `next_end`."""
+        end = self.searched_to = self.next_end
+        if self._power_rose(buffer.span(end - _STEP_MS * self._ms, end)) and self._round_ms > WINDOW_MS:
+            self._round_ms = _FULL_LOOKS_MS[1]
+            self._round_start = end - self._round_ms * self._ms
+        round_ms = self._round_ms
+        self._round_ms += _STEP_MS
+        if round_ms > WINDOW_MS:
+            due = (round_ms - WINDOW_MS) % self._rest_ms == 0
+        else:
+            due = round_ms in _FULL_LOOKS_MS or (self._lost is not None and round_ms in (16, 31))
+        return self._look(buffer, end, min(round_ms, WINDOW_MS), round_ms == WINDOW_MS) if due else None
+
+    @property
+    def next_end(self) -> int:
+        return ceil(self._round_start + self._round_ms * self._ms)
+
+    def finish(self, buffer: SampleBuffer, assume_frame: bool) -> Lock | None:
+        """A last look, since no more will come. The frame number may be carried over where no MIB is left to read."""
+        self.searched_to = buffer.end
+        length_ms = min((buffer.end - self._round_start) / self._ms, WINDOW_MS)
+        if length_ms < 0.8:
+            return None
+        lock = self._look(buffer, buffer.end, length_ms, True)
+        if lock is None and assume_frame and self._lost and self._round_ms <= WINDOW_MS:
+            return self._lock_without_mib(buffer, *self._lost)
+        return lock
+
+    def _power_rose(self, span: Span) -> bool:
+        """Whether an antenna has more power than at any time lately, which a new signal would bring."""
+        parts = span.samples.view(np.float32)
+        count = span.samples.shape[1]
+        power = np.einsum("an,an->a", parts, parts, dtype=float) / count
+        power -= np.abs(span.samples.mean(axis=1, dtype=complex)) ** 2
+        # The first step after a loss may still hold the old signal, and the last few the new one.
+        if self._round_ms > _FULL_LOOKS_MS[0]:
+            self._powers.append(power)
+        earlier = list(self._powers)[:-4]
+        return bool(earlier) and bool((power > np.max(earlier, axis=0) * (1 + 5 / count**0.5)).any())
+
+    def _look(self, buffer: SampleBuffer, end: int, length_ms: float, thorough: bool) -> Lock | None:
+        start = end - length_ms * self._ms
+        narrow = narrowband(buffer.span(start, end), self._clues.sample_rate)
+        if not narrow.samples.any():
+            return None
+        self._clues.any_power = True
+        sighting, uncovered = self._choose(narrow, length_ms, thorough)
+        if sighting is None:
+            if thorough and not self._lost:
+                self._clues.try_swapped(narrow)
+            return None
+        lock = self._lock(buffer, sighting, start, end)
+        # The signal may have begun in input that was passed over.
+        while lock.timeline.start < start + 4 * self._ms and start > self.needed_from + 2 * self._ms:
+            end = ceil(start + 11 * self._ms)
+            start = max(end - WINDOW_MS * self._ms, self.needed_from)
+            narrow = narrowband(buffer.span(start, end), self._clues.sample_rate)
+            earlier = sight(narrow, {sighting.cell.pci}, sighting.timeline.cfo_hz)
+            if not (earlier and earlier.mib):
+                break
+            lock = self._lock(buffer, earlier, start, end)
+        lock.clear = not uncovered and sighting.fit.mean.coherence > 0.3
+        return lock
+
+    def _lock(self, buffer: SampleBuffer, sighting: Sighting, start: float, end: int) -> Lock:
+        assert sighting.mib
+        same_cell = self._lost is not None and self._lost[0].mib.cell == sighting.cell
+        span = buffer.span(max(start - 11 * self._ms, self.needed_from), end)
+        return take_lock(span, sighting.mib, sighting.timeline, self._clock if same_cell else UNKNOWN_CLOCK)
+
+    def _choose(self, narrow: Narrowband, length_ms: float, thorough: bool) -> tuple[Sighting | None, bool]:
+        """The cell to lock on, and whether others had to be cancelled first."""
+        wanted = self._clues.wanted
+        if self._lost:
+            lock, doubt = self._lost
+            again = sight(narrow, {lock.mib.cell.pci}, doubt.timeline.cfo_hz)
+            if self._usable(again):
+                return again, not lock.clear
+            if not thorough and length_ms not in _FULL_LOOKS_MS[1 + lock.clear :]:
+                return None, False
+            # Another cell is only taken once this one has stayed away for a whole window.
+            if length_ms < WINDOW_MS and not (thorough and again is None):
+                wanted = lock.mib.cell.pci
+        if wanted is None:
+            for index, (sighting, _) in enumerate(peel(narrow)):
+                if self._usable(sighting):
+                    return sighting, index > 0
+                # The strongest cell's MIB may be yet to come.
+                if sighting.tdd or not (thorough or length_ms == WINDOW_MS):
+                    break
+            return None, False
+        if self._usable(direct := sight(narrow, {wanted})):
+            return direct, False
+        for other, rest in peel(narrow, ALL_PCIS - {wanted}):
+            self._note(other)
+            if self._usable(uncovered := sight(cancel(rest, other), {wanted})):
+                return uncovered, True
+        return None, False
+
+    def _usable(self, sighting: Sighting | None) -> bool:
+        if sighting is None:
+            return False
+        self._note(sighting)
+        if sighting.tdd and sighting.mib:
+            self._clues.tdd = sighting.cell.pci
+        return sighting.mib is not None and not sighting.tdd
+
+    def _note(self, sighting: Sighting) -> None:
+        (self._clues.readable if sighting.mib else self._clues.unreadable).add(sighting.cell.pci)
+
+    def _lock_without_mib(self, buffer: SampleBuffer, old: Lock, doubt: Doubt) -> Lock | None:
+        """Take the subframe number from the SSS, or from the old timeline, and suppose the fewest samples lost."""
+        span = buffer.span(self.needed_from, buffer.end)
+        expected = doubt.timeline
+        anchor: Timeline = expected.later(max(int(expected.subframes_to(span.end)) - 1, 0))
+        narrow = narrowband(buffer.span(doubt.search_from, span.end), self._clues.sample_rate)
+        if seen := sight(narrow, {old.mib.cell.pci}, expected.cfo_hz):
+            least_tti = expected.tti + ceil(expected.subframes_to(seen.timeline.start) - 0.1)
+            anchor = replace(seen.timeline, tti=(least_tti + (seen.timeline.tti - least_tti) % 10) % TTI_PERIOD)
+        lock = take_lock(span, old.mib, anchor, self._clock)
+        coherence = lock.fit.coherences[round(lock.fit.timeline.subframes_to(anchor.start))]
+        if not is_present(lock.demodulator.cell, lock.fit) or coherence < 0.5 * old.fit.mean.coherence:
+            return None
+        lock.found, lock.assumed = old.found, True
+        return lock

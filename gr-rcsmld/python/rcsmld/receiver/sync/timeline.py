@@ -1,0 +1,41 @@
+"""Where a cell's subframes lie in a stream of samples."""
+
+from dataclasses import dataclass, replace
+
+from rcsmld.lte.cell import TTI_PERIOD
+
+
+@dataclass
+class Timeline:
+    """One subframe's place and carrier phase, and how the following ones go on from it."""
+
+    sample_rate: float  # as stated, in Hz
+    start: float  # the sample at which the subframe begins, on the channel's mean delay
+    tti: int
+    cfo_hz: float
+    clock_ppm: float = 0.0  # positive when a subframe holds more samples than the stated rate gives
+    phase: float = 0.0  # of the carrier at `start`, in cycles
+    slew_ppm: float = 0.0  # a passing addition to the clock, which moves `start` without a jump
+
+    @property
+    def period(self) -> float:
+        """Samples from this subframe to the next."""
+        return self.sample_rate * 1e-3 * (1 + 1e-6 * (self.clock_ppm + self.slew_ppm))
+
+    @property
+    def end(self) -> float:
+        return self.start + self.period
+
+    def advance(self, subframes: int = 1) -> None:
+        step = subframes * self.period
+        self.start += step
+        self.tti = (self.tti + subframes) % TTI_PERIOD
+        self.phase = (self.phase + step * self.cfo_hz / self.sample_rate) % 1
+
+    def later(self, subframes: int) -> "Timeline":
+        moved = replace(self)
+        moved.advance(subframes)
+        return moved
+
+    def subframes_to(self, sample: float) -> float:
+        return (sample - self.start) / self.period
