@@ -83,7 +83,7 @@ def leakage_db(cell, settings, n_subframes):
     shape = (n_subframes, cell.n_symbols, 1, cell.n_subcarriers)
     sent = np.random.default_rng(0).choice(constellation(2), shape)
     channel = emulator(1, 8, cell.sample_rate, **settings)
-    received = ofdm.demodulate(cell, channel.process(ofdm.modulate(cell, sent)), advance=0)
+    received = ofdm.demodulate(cell, channel.process(ofdm.modulate(cell, sent)))
     explained = channel.true_channel(cell, 0, n_subframes)[:, :, :, 0] * sent
     return decibels(np.mean(np.abs(received - explained) ** 2))
 
@@ -153,6 +153,6 @@ def test_noise_is_white_gaussian_and_of_the_stated_power():
 def test_transmit_evm_passes_through_the_channel():
     cell = Cell(0, 6, 2)
     channel = emulator(2, 4, cell.sample_rate, profile="EPA", doppler_hz=0, tx_evm=0.06)
-    errors = ofdm.demodulate(cell, channel.process(np.zeros((2, 200 * 1920))), advance=0)[..., 10].reshape(-1, 4)
+    errors = ofdm.demodulate(cell, channel.process(np.zeros((2, 200 * 1920))))[..., 10].reshape(-1, 4)
     h = channel.true_channel(cell, 0, 1)[0, 0, :, :, 10] / np.sqrt(2)
     np.testing.assert_allclose(np.cov(errors.T) / 0.06**2, h @ h.conj().T, atol=0.08)

@@ -1,6 +1,7 @@
 """The options that describe an emulated link, for every command that has one."""
 
 import argparse
+import re
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
@@ -93,6 +94,8 @@ def given(args: argparse.Namespace, options: Collection[Option]) -> dict[str, An
 
 def add_link_arguments(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     """`without` names the fields of Scenario that the command sets in another way."""
+    # Before Python 3.14, argparse takes values such as -4:8:2 and -1e3 for flags.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
     options = [option for option in LINK_OPTIONS if option.name not in without]
     add_options(parser.add_argument_group("emulated link"), options)
 

@@ -43,7 +43,7 @@ class ChannelEmulator:
 
     Each transmit-receive pair has unit mean power in the occupied band. The output depends on the seed and on the
     input, but not by one bit on how the input is cut into calls. It is not late: nothing comes before the
-    first path, which has no delay. So the best FFT window is that of `lte.ofdm.demodulate(..., advance=0)`.
+    first path, which has no delay. So the best FFT window opens at the end of the cyclic prefix.
     """
 
     delay = 0

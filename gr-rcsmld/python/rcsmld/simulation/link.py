@@ -68,7 +68,7 @@ class _Link:
                 self._receive(estimate, index)
 
     def _estimates(self, samples: np.ndarray, first: int, count: int) -> list[ChannelEstimate]:
-        grids = Subframes(self._cell, first % TTI_PERIOD, ofdm.demodulate(self._cell, samples, advance=0), True)
+        grids = Subframes(self._cell, first % TTI_PERIOD, ofdm.demodulate(self._cell, samples), True)
         if self._estimator:
             return self._estimator.push(grids)
         channel = self._emulator.true_channel(self._cell, first, count)

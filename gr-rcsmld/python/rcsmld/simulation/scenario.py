@@ -47,7 +47,7 @@ class Scenario:
     profile: str = "ETU"
     doppler_hz: float = 300.0
     correlation: Correlation = "low"
-    snr_db: float = 25.0
+    snr_db: float = 20.0
     evm: float = 0.06
     cfo_hz: float = 0.0
 
@@ -113,7 +113,7 @@ class Scenario:
 # Table I of the paper. The MCS is the one nearest to each test's code rate: 0.72, 0.85, 0.33 and 0.72.
 PRESETS = {
     1: Scenario(),
-    2: Scenario(mcs=24, doppler_hz=70, snr_db=35.0),
+    2: Scenario(mcs=24, doppler_hz=70, snr_db=32.0),
     3: Scenario(mcs=4, doppler_hz=70, correlation="high"),
     4: Scenario(doppler_hz=70, correlation=(0.1, 0.1), snr_db=32.0),
 }
