@@ -1,0 +1,1 @@
+"""The `rcsmld` command: a module for each subcommand, with `add_arguments(parser)` and `run(args)`."""

@@ -1,0 +1,34 @@
+"""GNU Radio blocks for RCSMLD detection and the LTE downlink. docs/blocks.md has the stream contract."""
+
+from gnuradio.rcsmld.channel_emulator import channel_emulator
+from gnuradio.rcsmld.channel_ingest import channel_ingest
+from gnuradio.rcsmld.detector import detector
+from gnuradio.rcsmld.front_end import front_end
+from gnuradio.rcsmld.link_report import link_report
+from gnuradio.rcsmld.llr_combiner import llr_combiner
+from gnuradio.rcsmld.mmse_spic import mmse_spic
+from gnuradio.rcsmld.pdsch_decoder import pdsch_decoder
+from gnuradio.rcsmld.pdsch_demapper import pdsch_demapper
+from gnuradio.rcsmld.pdsch_source import pdsch_source
+from gnuradio.rcsmld.rcsmld_metric import rcsmld_metric
+from gnuradio.rcsmld.receiver import receiver
+from gnuradio.rcsmld.running import run
+
+from rcsmld.lte.cell import Cell
+
+__all__ = [
+    "Cell",
+    "channel_emulator",
+    "channel_ingest",
+    "detector",
+    "front_end",
+    "link_report",
+    "llr_combiner",
+    "mmse_spic",
+    "pdsch_decoder",
+    "pdsch_demapper",
+    "pdsch_source",
+    "rcsmld_metric",
+    "receiver",
+    "run",
+]

@@ -44,6 +44,14 @@ class Gap:
 
 
 @dataclass(frozen=True)
+class Dropped:
+    """Whole subframes left undecoded, because a live source was outrunning the receiver."""
+
+    tti: int  # of the first
+    subframes: int
+
+
+@dataclass(frozen=True)
 class ChannelQuality:
     """The demapper's view of the subframes that it has just finished, with or without grants."""
 
@@ -60,4 +68,4 @@ class Notice:
     message: str
 
 
-Event = CellFound | Tracking | LockLost | Gap | ChannelQuality | Notice
+Event = CellFound | Tracking | LockLost | Gap | Dropped | ChannelQuality | Notice

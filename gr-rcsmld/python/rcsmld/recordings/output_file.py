@@ -6,11 +6,7 @@ import stat
 from collections.abc import Iterable
 from pathlib import Path
 
-from rcsmld.errors import UserError
-
-
-class OutputError(UserError):
-    """Writing failed part-way, as on a full disk. What was written before is still valid."""
+from rcsmld.errors import OutputError, UserError
 
 
 def check_outputs(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
