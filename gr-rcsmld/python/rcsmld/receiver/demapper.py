@@ -16,7 +16,7 @@ from rcsmld.receiver.records import Allocation, Subframes
 
 __all__ = ["Demapper"]
 
-_BYTES_AT_ONCE = 1 << 22  # of channel estimates
+_BYTES_AT_ONCE = 1 << 23  # of channel estimates
 
 
 class Demapper:
@@ -27,7 +27,7 @@ class Demapper:
 
     def __init__(self, ue: UeConfig | None = None, tx_evm: float = 0.0) -> None:
         self.ue, self.tx_evm = ue, tx_evm
-        self._estimator = ChannelEstimator()
+        self._estimator = ChannelEstimator(reuse_memory=True)
         self._control: tuple[Cell, ControlDecoder] | None = None
         self._reported: set[str] = set()
         self._subframes_seen = 0
@@ -108,7 +108,7 @@ class Demapper:
 
 
 def _pieces(subframes: Subframes) -> Iterator[Subframes]:
-    """A long batch in pieces, whose estimates stay in the processor's cache until they are used."""
+    """A long batch in pieces, which bounds the memory that the estimates take."""
     cell, grid = subframes.cell, subframes.grid
     step = max(1, _BYTES_AT_ONCE // max(1, grid[:1].nbytes * cell.n_ports))
     for start in range(0, len(grid), step):

@@ -42,6 +42,7 @@ class SpectrumFit:
 
     `start` is the shape that the search begins from, and decides between positions that the points cannot tell
     apart. `coherence` [points, points] is any known loss of correlation beside that of the spectrum.
+    The noise is fitted too, unless it is known.
     """
 
     def __init__(
@@ -51,29 +52,32 @@ class SpectrumFit:
         positions: np.ndarray,
         start: np.ndarray,
         coherence: np.ndarray | float = 1.0,
+        known_noise: float | None = None,
     ) -> None:
-        self._points, self._positions, self._coherence = points, positions, coherence
-        self._sample = snapshots.T @ snapshots.conj() / len(snapshots)
-        total = self._sample.trace().real / len(points)
+        self._positions = positions
+        sample = snapshots.T @ snapshots.conj() / len(snapshots)
+        total = sample.trace().real / len(points)
         if total == 0:
-            self._sample, total = np.eye(len(points), dtype=complex), 1.0
-        self._sample += _NOISE_FLOOR * total * np.eye(len(points))
+            sample, total = np.eye(len(points), dtype=complex), 1.0
+        sample += _NOISE_FLOOR * total * np.eye(len(points))
         steering = np.exp(2j * np.pi * points[:, None] * positions)
         conjugate = steering.conj()
 
         def along_lines(matrix: np.ndarray) -> np.ndarray:
             return np.maximum((conjugate * ((matrix * coherence) @ steering)).sum(0).real, 1e-300)
 
-        powers = start * along_lines(self._sample)
+        powers = start * along_lines(sample)
         powers *= total / powers.sum()
-        noise = 2 * total  # from above: a flat spectrum that has once taken up the noise is slow to give it back
+        # From above: a flat spectrum that has once taken up the noise is slow to give it back.
+        noise = 2 * total if known_noise is None else known_noise
         hurdle = 1 + _SIGNIFICANCE / np.sqrt(len(snapshots))
         for _ in range(_ITERATIONS):
             # At the likelihood's maximum, each component sees as much power in the data as in the model.
             inverse = np.linalg.inv((steering * powers) @ conjugate.T * coherence + noise * np.eye(len(points)))
-            seen = inverse @ self._sample @ inverse
+            seen = inverse @ sample @ inverse
             powers *= (along_lines(seen) / (along_lines(inverse) * hurdle)) ** _OVERSHOOT
-            noise = max(noise * seen.trace().real / inverse.trace().real, _NOISE_FLOOR * total)
+            if known_noise is None:
+                noise = max(noise * seen.trace().real / inverse.trace().real, _NOISE_FLOOR * total)
         self.noise = float(noise)
         self.signal = float(max(total - noise, 1e-3 * total))
         self._powers = powers / powers.sum()
@@ -81,9 +85,3 @@ class SpectrumFit:
     def spectrum(self, blur: float) -> Spectrum:
         kept = self._powers > 1e-3 * _NOISE_FLOOR
         return Spectrum(self._positions[kept], self._powers[kept] / self._powers[kept].sum(), blur)
-
-    def cost(self, spectrum: Spectrum) -> float:
-        """Negative log-likelihood of a snapshot, in nats, were this its spectrum."""
-        model = self.signal * spectrum.covariance(self._points) * self._coherence
-        model += self.noise * np.eye(len(model))
-        return float(np.linalg.slogdet(model)[1] + (np.linalg.inv(model) * self._sample.T).sum().real)

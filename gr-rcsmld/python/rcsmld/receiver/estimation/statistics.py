@@ -18,11 +18,11 @@ _DOPPLERS_HZ = np.arange(-48, 48) / (96 * _SLOT_SECONDS)
 _DELAYS = np.arange(-46, 82) / (128 * SUBCARRIER_HZ * PILOT_SPACING / 2)
 _MOST_SNAPSHOTS = 400
 # Lines are widened to cover what a few milliseconds cannot show: paths that drift, or that have faded for now.
-_DELAY_BLUR = 0.05e-6
+_DELAY_BLUR = 0.06e-6
 _DOPPLER_BLUR_HZ = 5.0
 _DOPPLER_BLUR_SHARE = 0.3  # of the spread, with one path to learn from
-_WORTH_A_CHANGE = 0.3  # nats a snapshot
-_SNR_HEADROOM = 3.0
+_NOISE_MARGIN = 1.5
+_SNR_HEADROOM = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,22 +35,17 @@ class ChannelModel:
 
 
 @single_threaded()
-def measure(layout: PilotLayout, pilots: np.ndarray, current: ChannelModel | None = None) -> ChannelModel:
-    """The model of pilots [subframes, rows, rx, 2 * n_prb]: `current` itself while that explains them about as well."""
+def measure(layout: PilotLayout, pilots: np.ndarray) -> ChannelModel:
+    """The model of pilots [subframes, rows, rx, 2 * n_prb]."""
     pilots = _whitened(pilots)
     n_paths = pilots.shape[2] * min(layout.cell.n_ports, 2) * len(layout.bands)
     in_time = _fit_doppler(pilots)
     doppler = in_time.spectrum(_DOPPLER_BLUR_HZ + _DOPPLER_BLUR_SHARE * in_time.spectrum(0).spread / np.sqrt(n_paths))
-    in_frequency = _fit_delay(layout, pilots, doppler)
+    # Across frequency a long, dense profile looks much like noise. Across time it does not, given a few slots.
+    noise = _NOISE_MARGIN * in_time.noise if len(pilots) > 1 else None
+    in_frequency = _fit_delay(layout, pilots, doppler, noise)
     delay = in_frequency.spectrum(_DELAY_BLUR)
     snr = _concentration(pilots) * in_frequency.signal / min(in_frequency.noise, in_time.noise)
-    if (
-        current is not None
-        and snr < current.highest_snr < snr * _SNR_HEADROOM**3
-        and in_time.cost(current.doppler) < in_time.cost(doppler) + _WORTH_A_CHANGE
-        and in_frequency.cost(current.delay) < in_frequency.cost(delay) + _WORTH_A_CHANGE
-    ):
-        return current
     return ChannelModel(delay, doppler, snr * _SNR_HEADROOM)
 
 
@@ -98,7 +93,7 @@ def _fit_doppler(pilots: np.ndarray) -> SpectrumFit:
     return SpectrumFit(snapshots, np.arange(len(series)) * _SLOT_SECONDS, _DOPPLERS_HZ, slow_first)
 
 
-def _fit_delay(layout: PilotLayout, pilots: np.ndarray, doppler: Spectrum) -> SpectrumFit:
+def _fit_delay(layout: PilotLayout, pilots: np.ndarray, doppler: Spectrum, noise: float | None) -> SpectrumFit:
     """A snapshot is one window of two successive rows of a port, the lower comb first."""
     pairs = np.arange(pilots.shape[1]).reshape(-1, 2)
     pairs = np.take_along_axis(pairs, layout.row_first[pairs].argsort(1), 1)
@@ -111,4 +106,4 @@ def _fit_delay(layout: PilotLayout, pilots: np.ndarray, doppler: Spectrum) -> Sp
     across = np.clip(1 - 1.5 * (1 - abs(doppler.correlation(np.array([_SLOT_SECONDS]))[0])), 0.2, 0.999)
     coherence = np.kron([[1, across], [across, 1]], np.ones((layout.window_pilots,) * 2))
     near_first = 1 / (1 + ((_DELAYS - 1.5e-6) / 6e-6) ** 2)
-    return SpectrumFit(_thinned(snapshots), points, -_DELAYS, near_first, coherence)
+    return SpectrumFit(_thinned(snapshots), points, -_DELAYS, near_first, coherence, noise)
