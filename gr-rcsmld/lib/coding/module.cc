@@ -59,7 +59,8 @@ Array<uint8_t> DecodeTailBiting(const Array<float>& soft, size_t wrap) {
   return bits;
 }
 
-py::tuple DecodeCodeBlocks(const TurboCode& code, const Array<float>& llr, int iterations, int crc, size_t warm_up, bool wants_extrinsic) {
+py::tuple DecodeCodeBlocks(const TurboCode& code, const Array<float>& llr, int iterations, int crc, size_t warm_up,
+                           bool wants_extrinsic) {
   const size_t length = code.k + kTailBits;
   Require(llr.ndim() == 3 && llr.shape(1) == 3 && Extent(llr, 2) == length, "llr must be [blocks, 3, k + 4]");
   Require(iterations > 0 && crc >= kCrc24A && crc <= kNoCrc, "bad iterations or crc");
@@ -73,18 +74,18 @@ py::tuple DecodeCodeBlocks(const TurboCode& code, const Array<float>& llr, int i
   {
     py::gil_scoped_release unlocked;
     const TurboSettings settings{iterations, static_cast<CrcKind>(crc), warm_up};
-    std::vector<float> soft(code.slots()), learnt(wants_extrinsic ? code.slots() : 0);
     for (size_t block = 0; block < count; ++block) {
-      const float* in = llr.data() + block * 3 * length;
-      for (size_t i = 0; i < 3 * length; ++i) soft[code.slot_of[i]] = in[i];
-      passed_out[block] = TurboDecode(code, soft.data(), settings, bytes_out + block * code.k / 8, wants_extrinsic ? learnt.data() : nullptr);
-      for (size_t i = 0; wants_extrinsic && i < 3 * length; ++i) *extrinsic_out++ = passed_out[block] ? 0 : learnt[code.slot_of[i]];
+      const ReceivedBits received{llr.data() + block * 3 * length, code.slot_of.data(), 3 * length};
+      float* learnt = wants_extrinsic ? extrinsic_out + block * 3 * length : nullptr;
+      passed_out[block] = TurboDecode(code, received, settings, bytes_out + block * code.k / 8, learnt);
+      if (learnt && passed_out[block]) std::fill_n(learnt, 3 * length, 0.0f);
     }
   }
   return py::make_tuple(bytes, passed, extrinsic);
 }
 
-TransportCode MakeTransportCode(const std::vector<std::tuple<std::shared_ptr<CircularBuffer>, size_t, size_t>>& stretches) {
+TransportCode MakeTransportCode(
+    const std::vector<std::tuple<std::shared_ptr<CircularBuffer>, size_t, size_t>>& stretches) {
   std::vector<CodeBlock> blocks;
   for (const auto& [buffer, start, length] : stretches) {
     Require(buffer != nullptr, "a code block needs a circular buffer");
@@ -108,7 +109,7 @@ py::tuple DecodeTransportBlock(const TransportCode& code, const Array<float>& ll
                                const std::optional<Array<uint8_t>>& scrambling, const SoftBuffer* earlier,
                                const SoftBuffer* last_try, int iterations, size_t threads, bool wants_extrinsic) {
   const size_t g = code.coded_bits();
-  Require(llr.ndim() == 2 && width > 0 && width % 2 == 0 && width <= Extent(llr, 1) && column <= Extent(llr, 1) - width &&
+  Require(llr.ndim() == 2 && width > 0 && width <= Extent(llr, 1) && column <= Extent(llr, 1) - width &&
               Extent(llr, 0) * width >= g,
           "llr does not hold the codeword");
   Require(!scrambling || static_cast<size_t>(scrambling->size()) >= g, "the scrambling sequence is too short");
@@ -133,7 +134,8 @@ PYBIND11_MODULE(_coding, module) {
   module.def("recover_repeats", RecoverRepeats);
   module.def("viterbi", DecodeTailBiting);
   py::class_<TurboCode, std::shared_ptr<TurboCode>>(module, "TurboCode")
-      .def(py::init([](const Array<uint16_t>& interleaver) { return std::make_shared<TurboCode>(ToVector(interleaver)); }))
+      .def(py::init(
+          [](const Array<uint16_t>& interleaver) { return std::make_shared<TurboCode>(ToVector(interleaver)); }))
       .def("decode", DecodeCodeBlocks, py::arg("llr"), py::arg("iterations"), py::arg("crc"), py::arg("warm_up") = 0,
            py::arg("extrinsic") = false);
   py::class_<CircularBuffer, std::shared_ptr<CircularBuffer>>(module, "CircularBuffer")

@@ -25,7 +25,8 @@ HWY_INLINE size_t DescrambleFrom(D d, size_t i, float* llr, const uint8_t* flips
   const hn::Rebind<uint32_t, D> words;
   for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
     auto value = Limit(d, hn::LoadU(d, llr + i), kCertain);
-    if (flips) value = hn::Xor(value, hn::BitCast(d, hn::ShiftLeft<31>(hn::PromoteTo(words, hn::LoadU(bytes, flips + i)))));
+    if (flips)
+      value = hn::Xor(value, hn::BitCast(d, hn::ShiftLeft<31>(hn::PromoteTo(words, hn::LoadU(bytes, flips + i)))));
     hn::StoreU(value, d, llr + i);
   }
   return i;
@@ -36,15 +37,23 @@ void DescrambleLanes(float* llr, const uint8_t* flips, size_t count) {
   DescrambleFrom(hn::CappedTag<float, 1>(), done, llr, flips, count);
 }
 
-void QuantiseLanes(const float* llr, size_t count, float gain, int16_t* out) {
-  const hn::CappedTag<float, 8> d;
-  const hn::Rebind<int16_t, decltype(d)> narrow;
-  for (size_t i = 0; i < count; i += hn::Lanes(d)) {
+template <class D>
+HWY_INLINE size_t QuantiseFrom(D d, size_t i, const float* llr, size_t count, float gain, int16_t* out) {
+  const hn::RebindToSigned<D> words;
+  const hn::Rebind<int16_t, D> narrow;
+  // Floats next to 1.5 * 2^23 are whole numbers, so adding it rounds, alike on every target.
+  const auto rounder = hn::Set(d, 0x1.8p23f);
+  for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
     const auto scaled = Limit(d, hn::Mul(hn::LoadU(d, llr + i), hn::Set(d, gain)), kChannelLimit);
-    // Halves round away from zero, on every target.
-    const auto rounded = hn::ConvertTo(hn::RebindToSigned<decltype(d)>(), hn::Add(scaled, hn::CopySignToAbs(hn::Set(d, 0.5f), scaled)));
+    const auto rounded = hn::Sub(hn::BitCast(words, hn::Add(scaled, rounder)), hn::BitCast(words, rounder));
     hn::StoreU(hn::DemoteTo(narrow, rounded), narrow, out + i);
   }
+  return i;
+}
+
+void QuantiseLanes(const float* llr, size_t count, float gain, int16_t* out) {
+  const size_t done = QuantiseFrom(hn::CappedTag<float, 8>(), 0, llr, count, gain, out);
+  QuantiseFrom(hn::CappedTag<float, 1>(), done, llr, count, gain, out);
 }
 
 }  // namespace rcsmld::coding::HWY_NAMESPACE
@@ -56,7 +65,9 @@ namespace rcsmld::coding {
 HWY_EXPORT(DescrambleLanes);
 HWY_EXPORT(QuantiseLanes);
 
-void Descramble(float* llr, const uint8_t* flips, size_t count) { HWY_DYNAMIC_DISPATCH(DescrambleLanes)(llr, flips, count); }
+void Descramble(float* llr, const uint8_t* flips, size_t count) {
+  HWY_DYNAMIC_DISPATCH(DescrambleLanes)(llr, flips, count);
+}
 
 void Quantise(const float* llr, size_t count, float gain, int16_t* out) {
   HWY_DYNAMIC_DISPATCH(QuantiseLanes)(llr, count, gain, out);
@@ -67,16 +78,14 @@ void Quantise(const float* llr, size_t count, float gain, int16_t* out) {
 // all lie to one side of 4, the nearest of them are taken instead.
 float QuantiserGain(const float* llr, size_t count) {
   constexpr int kBias = 127, kOctaveOfFour = kBias + 2, kLowestOctave = 7;
-  const size_t stride = count < 2048 ? 1 : count < 8192 ? 7 : 29;  // primes, which puncturing patterns do not share
+  const size_t stride = count < 1024 ? 1 : count < 4096 ? 11 : 29;  // primes, to visit every bit of a row in turn
   uint16_t in_octave[256] = {};
   int total = 0;
   for (size_t i = 0; i < count; i += stride) {
     uint32_t bits;
     std::memcpy(&bits, llr + i, sizeof bits);
     const uint32_t octave = bits >> 23 & 0xFF;
-    // Zeros are scattered over the bins, and add nothing: one bin for them all would make a chain of dependent stores.
-    in_octave[octave ? octave : i & 0xFF] += octave != 0;
-    total += octave != 0;
+    if (octave) ++in_octave[octave], ++total;
   }
   int below = 0, octave = 0;
   for (; octave < 254; ++octave) {

@@ -16,7 +16,7 @@ void Descramble(float* llr, const uint8_t* flips, size_t count);
 // The power of two that puts these LLRs in the range of Quantise.
 float QuantiserGain(const float* llr, size_t count);
 
-// Rounds gain * llr, within +-kChannelLimit. NaN becomes 0. `count` is a multiple of 16.
+// Rounds gain * llr, within +-kChannelLimit. NaN becomes 0.
 void Quantise(const float* llr, size_t count, float gain, int16_t* out);
 
 }  // namespace rcsmld::coding

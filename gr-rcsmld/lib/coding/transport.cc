@@ -15,27 +15,55 @@ namespace {
 // Fewer would not repay starting a thread.
 constexpr size_t kBlocksPerThread = 4;
 
-// Calls visit(i, slot) for the i-th bit sent.
+// Calls visit(i, place) for the i-th bit sent and its place in the circular buffer.
 template <class Visit>
 void ForEachSentBit(const CodeBlock& block, Visit visit) {
-  const uint16_t* slots = block.buffer->slots.data();
   for (size_t done = 0, start = block.start; done < block.length; start = 0) {
-    const size_t count = std::min(block.length - done, block.buffer->slots.size() - start);
-#pragma GCC unroll 4
-    for (size_t i = 0; i < count; ++i) visit(done + i, slots[start + i]);
+    const size_t count = std::min(block.length - done, block.buffer->size - start);
+    for (size_t i = 0; i < count; ++i) visit(done + i, start + i);
     done += count;
   }
 }
 
 // Layer demapping (36.211 6.3.3): a codeword's symbols alternate between its layers, so its bits run along the rows.
-// Symbols have an even number of bits, which are therefore copied in pairs.
-void GatherBits(const CodewordLlrs& llrs, size_t first, size_t count, float* out) {
-  const size_t width = llrs.width, stride = llrs.row_stride;
-  size_t row = first / width * stride, column = first % width;
-  for (size_t i = 0; i < count; i += 2) {
-    std::memcpy(out + i, llrs.first + row + column, 2 * sizeof(float));
-    if ((column += 2) == width) column = 0, row += stride;
+// Copies the rows that hold bits [first, first + count) to `rows`, and returns where the first of those went.
+float* GatherBits(const CodewordLlrs& llrs, size_t first, size_t count, float* rows) {
+  const size_t begin = first / llrs.width, end = (first + count + llrs.width - 1) / llrs.width,
+               stride = llrs.row_stride;
+  const float* in = llrs.first;
+  const auto copy = [=](auto width) {
+    for (size_t row = begin; row < end; ++row)
+      std::memcpy(rows + (row - begin) * width, in + row * stride, width * sizeof(float));
+  };
+  // Copies of a constant size are inlined.
+  switch (llrs.width) {
+    case 2:
+      copy(std::integral_constant<size_t, 2>());
+      break;
+    case 4:
+      copy(std::integral_constant<size_t, 4>());
+      break;
+    case 6:
+      copy(std::integral_constant<size_t, 6>());
+      break;
+    case 8:
+      copy(std::integral_constant<size_t, 8>());
+      break;
+    case 12:
+      copy(std::integral_constant<size_t, 12>());
+      break;
+    default:
+      copy(llrs.width);
   }
+  return rows + first % llrs.width;
+}
+
+// HARQ combining: the whole circular buffer, with this transmission added.
+std::vector<float> Combine(const CodeBlock& block, const float* received, const SoftBuffer::Entry* earlier) {
+  std::vector<float> soft = earlier && !earlier->soft.empty() ? earlier->soft : std::vector<float>(block.buffer->size);
+  if (soft.size() != block.buffer->size) throw std::invalid_argument("the soft buffer has another limit");
+  ForEachSentBit(block, [sums = soft.data(), received](size_t i, size_t place) { sums[place] += received[i]; });
+  return soft;
 }
 
 float Scrambled(float llr, const uint8_t* scrambling, size_t bit) {
@@ -44,17 +72,19 @@ float Scrambled(float llr, const uint8_t* scrambling, size_t bit) {
 
 }  // namespace
 
-CircularBuffer::CircularBuffer(std::shared_ptr<TurboCode> turbo_code, size_t fillers, const std::vector<uint16_t>& order)
-    : code(std::move(turbo_code)), filler_bits(fillers) {
-  if (order.empty() || fillers % 8 || fillers + 8 * kCrcBytes > code->k) throw std::invalid_argument("bad circular buffer");
-  slots.reserve(order.size());
-  for (const uint16_t bit : order) slots.push_back(code->slot_of.at(bit));
+CircularBuffer::CircularBuffer(std::shared_ptr<TurboCode> turbo_code, size_t fillers,
+                               const std::vector<uint16_t>& order)
+    : code(std::move(turbo_code)), filler_bits(fillers), size(order.size()) {
+  if (order.empty() || size > code->slot_of.size() || fillers % 8 || fillers + 8 * kCrcBytes > code->k)
+    throw std::invalid_argument("bad circular buffer");
+  slots.resize(2 * size);
+  for (size_t i = 0; i < size; ++i) slots[i] = slots[size + i] = code->slot_of.at(order[i]);
 }
 
 TransportCode::TransportCode(std::vector<CodeBlock> blocks) : blocks_(std::move(blocks)), first_bits_{0} {
   size_t bytes = 0;
   for (size_t r = 0; r < blocks_.size(); ++r) {
-    if (blocks_[r].start >= blocks_[r].buffer->slots.size() || blocks_[r].length % 2) throw std::invalid_argument("bad code block");
+    if (blocks_[r].start >= blocks_[r].buffer->size) throw std::invalid_argument("bad code block");
     first_bits_.push_back(first_bits_.back() + blocks_[r].length);
     bytes += DataBytes(r);
   }
@@ -69,9 +99,10 @@ size_t TransportCode::DataBytes(size_t block) const {
 }
 
 void TransportCode::EncodeBlock(size_t block, const uint8_t* bytes, uint8_t* coded) const {
-  uint8_t slots[kMaxSlots];
-  blocks_[block].buffer->code->Encode(bytes, slots);
-  ForEachSentBit(blocks_[block], [&slots, coded](size_t i, size_t slot) { coded[i] = slots[slot]; });
+  uint8_t bits[kMaxSlots];
+  blocks_[block].buffer->code->Encode(bytes, bits);
+  const uint16_t* slots = blocks_[block].buffer->slots.data();
+  ForEachSentBit(blocks_[block], [&bits, slots, coded](size_t i, size_t place) { coded[i] = bits[slots[place]]; });
 }
 
 void TransportCode::Encode(const uint8_t* payload, uint8_t* coded) const {
@@ -91,31 +122,35 @@ SoftBuffer::Entry TransportCode::DecodeBlock(size_t r, const CodewordLlrs& llrs,
                                              int iterations, float* extrinsic) const {
   if (earlier && !earlier->bytes.empty()) return *earlier;
   const CodeBlock& block = blocks_[r];
-  const TurboCode& code = *block.buffer->code;
+  const CircularBuffer& buffer = *block.buffer;
   const size_t first = first_bits_[r];
+  const uint8_t* scrambling = llrs.scrambling ? llrs.scrambling + first : nullptr;
 
   static thread_local std::vector<float> scratch;
-  scratch.resize(std::max(scratch.size(), 2 * kMaxSlots + block.length));
-  float *soft = scratch.data(), *learnt = soft + kMaxSlots, *received = learnt + kMaxSlots;
-  GatherBits(llrs, first, block.length, received);
-  Descramble(received, llrs.scrambling ? llrs.scrambling + first : nullptr, block.length);
-  if (earlier && !earlier->soft.empty()) {
-    std::copy(earlier->soft.begin(), earlier->soft.end(), soft);
-  } else {
-    std::fill_n(soft, code.slots(), 0.0f);
-  }
-  ForEachSentBit(block, [soft, received](size_t i, size_t slot) { soft[slot] += received[i]; });
-  for (size_t i = 0; i < block.buffer->filler_bits; ++i) soft[code.slot_of[i]] = -kCertain;
+  scratch.resize(std::max(scratch.size(), kMaxSlots + block.length + 2 * llrs.width));
+  float *learnt = scratch.data(), *received = GatherBits(llrs, first, block.length, learnt + kMaxSlots);
+  Descramble(received, scrambling, block.length);
 
-  std::vector<uint8_t> bytes(code.k / 8);
+  // Most blocks pass on a first transmission that repeats no bit, and need no soft buffer at all.
+  const bool as_received = !earlier && block.length <= buffer.size;
+  ReceivedBits bits{received, &buffer.slots[block.start], block.length, buffer.filler_bits};
+  std::vector<float> soft;
+  if (!as_received) {
+    soft = Combine(block, received, earlier);
+    bits = {soft.data(), buffer.slots.data(), buffer.size, buffer.filler_bits};
+  }
+  std::vector<uint8_t> bytes(buffer.code->k / 8);
   const TurboSettings settings{iterations, blocks_.size() > 1 ? kCrc24B : kCrc24A};
-  if (TurboDecode(code, soft, settings, bytes.data(), extrinsic ? learnt : nullptr)) return {std::move(bytes), {}};
+  if (TurboDecode(*buffer.code, bits, settings, bytes.data(), extrinsic ? learnt : nullptr))
+    return {std::move(bytes), {}};
+
+  if (as_received) soft = Combine(block, received, nullptr);
   if (extrinsic) {
-    ForEachSentBit(block, [&](size_t i, size_t slot) {
-      extrinsic[first + i] = Scrambled(soft[slot] - received[i] + learnt[slot], llrs.scrambling, first + i);
+    ForEachSentBit(block, [&](size_t i, size_t place) {
+      extrinsic[first + i] = Scrambled(soft[place] - received[i] + learnt[as_received ? i : place], scrambling, i);
     });
   }
-  return {{}, std::vector<float>(soft, soft + code.slots())};
+  return {{}, std::move(soft)};
 }
 
 std::optional<std::string> TransportCode::Assemble(const SoftBuffer& decoded) const {
@@ -148,11 +183,13 @@ std::optional<std::string> TransportCode::Decode(const CodewordLlrs& llrs, const
     }
   };
   std::vector<std::future<void>> workers;
-  while (workers.size() + 1 < std::min(threads, count / kBlocksPerThread)) workers.push_back(std::async(std::launch::async, work));
+  while (workers.size() + 1 < std::min(threads, count / kBlocksPerThread))
+    workers.push_back(std::async(std::launch::async, work));
   work();
   for (auto& worker : workers) worker.get();
 
-  if (std::none_of(combined.entries.begin(), combined.entries.end(), [](const auto& entry) { return entry.bytes.empty(); })) {
+  if (std::none_of(combined.entries.begin(), combined.entries.end(),
+                   [](const auto& entry) { return entry.bytes.empty(); })) {
     if (auto payload = Assemble(combined)) return payload;
     // One of the code blocks is wrong in spite of its CRC, and there is no telling which.
     combined.entries.assign(count, {});

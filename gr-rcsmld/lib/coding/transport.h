@@ -17,8 +17,8 @@ struct CircularBuffer {
   CircularBuffer(std::shared_ptr<TurboCode> code, size_t filler_bits, const std::vector<uint16_t>& order);
 
   std::shared_ptr<TurboCode> code;
-  size_t filler_bits;
-  std::vector<uint16_t> slots;
+  size_t filler_bits, size;
+  std::vector<uint16_t> slots;  // two laps, so that one can start anywhere
 };
 
 struct CodeBlock {
@@ -30,7 +30,7 @@ struct CodeBlock {
 struct SoftBuffer {
   struct Entry {
     std::vector<uint8_t> bytes;  // of a code block that has passed
-    std::vector<float> soft;     // the summed LLRs of one that has not, in slot order
+    std::vector<float> soft;     // the summed LLRs of one that has not, in the circular buffer's order
   };
   size_t payload_bytes;
   std::vector<Entry> entries;
@@ -62,8 +62,8 @@ class TransportCode {
  private:
   size_t DataBytes(size_t block) const;
   void EncodeBlock(size_t block, const uint8_t* bytes, uint8_t* coded) const;
-  SoftBuffer::Entry DecodeBlock(size_t block, const CodewordLlrs& llrs, const SoftBuffer::Entry* earlier, int iterations,
-                                float* extrinsic) const;
+  SoftBuffer::Entry DecodeBlock(size_t block, const CodewordLlrs& llrs, const SoftBuffer::Entry* earlier,
+                                int iterations, float* extrinsic) const;
   std::optional<std::string> Assemble(const SoftBuffer& decoded) const;
 
   std::vector<CodeBlock> blocks_;

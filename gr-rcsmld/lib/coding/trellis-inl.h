@@ -45,9 +45,7 @@ struct Metrics {
   HWY_INLINE void Store(StateMetrics& to, size_t lane) const {
     HWY_UNROLL(8) for (int s = 0; s < kStates; ++s) hn::Store(of[s], d, to.of[s] + lane);
   }
-  HWY_INLINE void Normalise() {
-    HWY_UNROLL(8) for (int s = kStates - 1; s >= 0; --s) of[s] = hn::Sub(of[s], of[0]);
-  }
+  HWY_INLINE void Normalise() { HWY_UNROLL(8) for (int s = kStates - 1; s >= 0; --s) of[s] = hn::Sub(of[s], of[0]); }
 };
 
 // The LLRs of one trellis step. A branch scores those of its bits that are 1.
@@ -74,7 +72,8 @@ HWY_INLINE void StepForward(Metrics& alpha, const Branches& branches) {
 HWY_INLINE void StepBackward(Metrics& beta, const Branches& branches) {
   Metrics next;
   HWY_UNROLL(8) for (int s = 0; s < kStates; ++s) {
-    next.of[s] = hn::Max(branches.Extend(beta.of[NextState(s, 0)], s, 0), branches.Extend(beta.of[NextState(s, 1)], s, 1));
+    next.of[s] =
+        hn::Max(branches.Extend(beta.of[NextState(s, 0)], s, 0), branches.Extend(beta.of[NextState(s, 1)], s, 1));
   }
   beta = next;
 }
@@ -93,7 +92,7 @@ HWY_INLINE V Posterior(const StateMetrics& alpha, size_t lane, const Branches& b
   return hn::Sub(best[1], best[0]);
 }
 
-// The LLRs of the windows in one vector's lanes. Each sweep is a function of its own, so that it has all the registers.
+// The LLRs of the windows in one vector's lanes.
 struct Windows {
   const int16_t *input, *parity;
   size_t lane;
@@ -117,9 +116,11 @@ HWY_INLINE void Sweep(Metrics& metrics, size_t begin, size_t end, Step step) {
   metrics.Normalise();
 }
 
-// Runs alpha over rows [begin, end). With kKeep, its value before each row goes to `kept`.
+// Runs alpha over rows [begin, end). With kKeep, its value before each row goes to `kept`. Inlined into the decoder,
+// the sweeps would spill their metrics from the registers.
 template <bool kKeep>
-HWY_NOINLINE void Forward(Windows windows, size_t begin, size_t end, const StateMetrics& from, StateMetrics& to, StateMetrics* kept) {
+HWY_NOINLINE void Forward(Windows windows, size_t begin, size_t end, const StateMetrics& from, StateMetrics& to,
+                          StateMetrics* kept) {
   Metrics alpha;
   alpha.Load(from, windows.lane);
   Sweep<false>(alpha, begin, end, [&](size_t row) HWY_ATTR {
@@ -141,8 +142,10 @@ HWY_NOINLINE void Backward(Windows windows, size_t begin, size_t end, StateMetri
   Sweep<true>(beta, begin, end, [&](size_t row) HWY_ATTR {
     const Branches branches = windows.At(row);
     const size_t slot = row * kLanes + lane;
-    if (kOutputs == kAllBits) hn::Store(Posterior<ParityBit>(alphas[row - begin], lane, branches, beta), d, parity_posterior + slot);
-    if (kOutputs != kNone) hn::Store(Posterior<InputBit>(alphas[row - begin], lane, branches, beta), d, posterior + slot);
+    if (kOutputs == kAllBits)
+      hn::Store(Posterior<ParityBit>(alphas[row - begin], lane, branches, beta), d, parity_posterior + slot);
+    if (kOutputs != kNone)
+      hn::Store(Posterior<InputBit>(alphas[row - begin], lane, branches, beta), d, posterior + slot);
     StepBackward(beta, branches);
   });
   beta.Store(carried, lane);
@@ -152,7 +155,8 @@ class ConstituentDecoder {
  public:
   // `input` (channel plus prior) and `parity` are in slot order; `tail` holds x, z, x, z, x, z. Each window learns its
   // edges by running `warm_up` steps through its neighbours, from where the last iteration stood there.
-  ConstituentDecoder(const TurboCode& code, const int16_t* input, const int16_t* parity, const int16_t* tail, size_t warm_up)
+  ConstituentDecoder(const TurboCode& code, const int16_t* input, const int16_t* parity, const int16_t* tail,
+                     size_t warm_up)
       : input_(input),
         parity_(parity),
         rows_(code.rows),
@@ -172,7 +176,8 @@ class ConstituentDecoder {
   void Run(int16_t* posterior, int16_t* parity_posterior) {
     StateMetrics first = alpha_seed_, last = beta_seed_;
     for (size_t lap = 0; lap < laps_; ++lap) WarmUp(first, last);
-    for (size_t lane = 0; lane < windows_; lane += kWidth) Decode({input_, parity_, lane}, first, last, posterior, parity_posterior);
+    for (size_t lane = 0; lane < windows_; lane += kWidth)
+      Decode({input_, parity_, lane}, first, last, posterior, parity_posterior);
   }
 
  private:
@@ -192,10 +197,14 @@ class ConstituentDecoder {
 
   // Alpha is kept only at the start of each segment and worked out again from there, which is quicker than
   // fetching it all from the second-level cache.
-  void Decode(Windows windows, const StateMetrics& first, StateMetrics& beta, int16_t* posterior, int16_t* parity_posterior) {
-    StateMetrics starts[kMaxBlockBits / kLanes / kSegmentRows + 1], alphas[kSegmentRows];
+  void Decode(Windows windows, const StateMetrics& first, StateMetrics& beta, int16_t* posterior,
+              int16_t* parity_posterior) {
+    StateMetrics starts[kMaxRows / kSegmentRows + 1], alphas[kSegmentRows];
     const auto backward = parity_posterior ? Backward<kAllBits> : Backward<kInputBits>;
-    const auto copy = [&windows](const StateMetrics& from, StateMetrics& to) { Forward<false>(windows, 0, 0, from, to, nullptr); };
+    // A sweep over no rows copies this vector's lanes, and normalises them.
+    const auto copy = [&windows](const StateMetrics& from, StateMetrics& to) {
+      Forward<false>(windows, 0, 0, from, to, nullptr);
+    };
     const size_t segments = (rows_ + kSegmentRows - 1) / kSegmentRows, seed_row = rows_ - overlap_;
     starts[0] = first;
     for (size_t i = 0; i + 1 < segments; ++i) {

@@ -18,7 +18,8 @@ RowShuffle MakeShuffle(const std::vector<uint16_t>& source, size_t rows) {
         from = source[bit] / rows;
       }
       for (size_t byte = 0; byte < 2; ++byte) {
-        shuffle.source_byte[2 * (row * kLanes + lane) + byte] = static_cast<uint8_t>(from / 8 * 0x80 + from % 8 * 2 + byte);
+        shuffle.source_byte[2 * (row * kLanes + lane) + byte] =
+            static_cast<uint8_t>(from / 8 * 0x80 + from % 8 * 2 + byte);
       }
     }
   }
@@ -37,7 +38,7 @@ inline uint8_t Step(int& state, int input) {
 
 TurboCode::TurboCode(const std::vector<uint16_t>& order)
     : k(order.size()), windows(k % kLanes ? kLanes / 2 : kLanes), rows(k / windows), interleaver(order) {
-  if (k < 40 || k > kMaxBlockBits || k % 8) throw std::invalid_argument("not a turbo block size");
+  if (k < 40 || rows > kMaxRows || k % 8) throw std::invalid_argument("not a turbo block size");
   std::vector<uint16_t> inverse(k);
   for (size_t i = 0; i < k; ++i) inverse.at(order[i]) = static_cast<uint16_t>(i);
   interleave = MakeShuffle(order, rows);
@@ -47,7 +48,8 @@ TurboCode::TurboCode(const std::vector<uint16_t>& order)
     for (size_t i = 0; i < k; ++i) {
       slot_of.push_back(static_cast<uint16_t>(stream * stream_slots() + i % rows * kLanes + i / rows));
     }
-    for (size_t i = 0; i < kTailBits; ++i) slot_of.push_back(static_cast<uint16_t>(3 * stream_slots() + 3 * i + stream));
+    for (size_t i = 0; i < kTailBits; ++i)
+      slot_of.push_back(static_cast<uint16_t>(3 * stream_slots() + 3 * i + stream));
   }
 
   for (const CrcKind kind : {kCrc24A, kCrc24B}) {

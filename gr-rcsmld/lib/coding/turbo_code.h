@@ -16,6 +16,7 @@ namespace rcsmld::coding {
 
 constexpr size_t kLanes = 16;
 constexpr size_t kMaxBlockBits = 6144;
+constexpr size_t kMaxRows = kMaxBlockBits / kLanes;
 constexpr size_t kMaxSlots = 3 * kMaxBlockBits + kLanes;
 constexpr size_t kTailBits = 4;  // in each stream
 

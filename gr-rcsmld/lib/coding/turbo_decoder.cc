@@ -13,11 +13,11 @@ HWY_BEFORE_NAMESPACE();
 namespace rcsmld::coding::HWY_NAMESPACE {
 
 struct alignas(64) Workspace {
+  int16_t quantised[kMaxSlots];  // in the order received; all the others are in slot order
   int16_t channel[kMaxSlots];
   int16_t natural[kMaxBlockBits];      // channel plus the other decoder's extrinsic, for the one that runs next
   int16_t interleaved[kMaxBlockBits];  // the second decoder's input, and then its output
-  int16_t posterior[kMaxBlockBits];
-  int16_t parity_posterior[2 * kMaxBlockBits];
+  int16_t posterior[kMaxSlots];
 };
 
 HWY_INLINE V Extrinsic(V posterior, V given) {
@@ -62,7 +62,7 @@ size_t ChooseWarmUp(const TurboCode& code, const int16_t* parity) {
 
 // Packs the signs of `posterior`, first bit highest. Returns false if any is a tie.
 bool Decide(const TurboCode& code, const int16_t* posterior, uint8_t* bytes) {
-  HWY_ALIGN int16_t words[kMaxBlockBits / kLanes / 16][kLanes];
+  HWY_ALIGN int16_t words[kMaxRows / 16][kLanes];
   const size_t rows = code.rows;
   bool decided = true;
   for (size_t lane = 0; lane < code.windows; lane += kWidth) {
@@ -84,7 +84,8 @@ bool Decide(const TurboCode& code, const int16_t* posterior, uint8_t* bytes) {
     for (size_t begin = 0; begin < rows; begin += 16) {
       const size_t count = std::min<size_t>(16, rows - begin);
       pending = pending << count | static_cast<uint16_t>(words[begin / 16][lane]);
-      for (pending_bits += count; pending_bits >= 8; pending_bits -= 8) *bytes++ = static_cast<uint8_t>(pending >> (pending_bits - 8));
+      for (pending_bits += count; pending_bits >= 8; pending_bits -= 8)
+        *bytes++ = static_cast<uint8_t>(pending >> (pending_bits - 8));
     }
   }
   return decided;
@@ -96,7 +97,8 @@ bool PassesCrc(const TurboCode& code, CrcKind crc, const int16_t* posterior, uin
   const int16_t* syndromes = code.syndromes[crc].data();
   auto sums = hn::Zero(d);
   for (size_t slot = 0; slot < code.stream_slots(); slot += kWidth) {
-    sums = hn::Xor(sums, hn::IfThenElseZero(hn::Gt(hn::Load(d, posterior + slot), hn::Zero(d)), hn::LoadU(d, syndromes + slot)));
+    sums = hn::Xor(
+        sums, hn::IfThenElseZero(hn::Gt(hn::Load(d, posterior + slot), hn::Zero(d)), hn::LoadU(d, syndromes + slot)));
   }
   HWY_ALIGN int16_t lanes[kWidth];
   hn::Store(sums, d, lanes);
@@ -113,21 +115,42 @@ void HandOver(size_t slots, Workspace& work) {
   }
 }
 
-// The termination bits are too few to matter, and get 0.
-void WriteExtrinsic(size_t stream, const Workspace& work, float step, float* out) {
-  for (size_t slot = 0; slot < stream; ++slot) out[slot] = step * static_cast<float>(work.posterior[slot] - work.channel[slot]);
-  for (size_t slot = stream; slot < 3 * stream; ++slot) {
-    out[slot] = step * static_cast<float>(work.parity_posterior[slot - stream] - work.channel[slot]);
+// In eights: a few wide loads, and then stores that wait for nothing.
+void Scatter(const int16_t* values, const uint16_t* places, size_t count, int16_t* out) {
+  size_t i = 0;
+  for (; i + 8 <= count; i += 8) {
+    uint16_t place[8];
+    int16_t value[8];
+    std::memcpy(place, places + i, sizeof place);
+    std::memcpy(value, values + i, sizeof value);
+    HWY_UNROLL(8) for (size_t j = 0; j < 8; ++j) out[place[j]] = value[j];
   }
-  std::fill_n(out + 3 * stream, kLanes, 0.0f);
+  for (; i < count; ++i) out[places[i]] = values[i];
 }
 
-bool Iterate(const TurboCode& code, const float* soft, const TurboSettings& settings, uint8_t* bytes, float* extrinsic) {
+// Fills the channel's slots, and returns the gain that they were given.
+float TakeIn(const TurboCode& code, const ReceivedBits received, Workspace& work) {
+  const float gain = QuantiserGain(received.llr, received.count);
+  Quantise(received.llr, received.count, gain, work.quantised);
+  std::fill_n(work.channel, code.slots(), 0);
+  Scatter(work.quantised, received.slots, received.count, work.channel);
+  for (size_t i = 0; i < received.filler_bits; ++i) work.channel[code.slot_of[i]] = -kChannelLimit;
+  return gain;
+}
+
+void WriteExtrinsic(size_t stream, const ReceivedBits received, Workspace& work, float step, float* out) {
+  // The termination bits are too few to matter, and get 0.
+  std::copy_n(work.channel + 3 * stream, kLanes, work.posterior + 3 * stream);
+  for (size_t i = 0; i < received.count; ++i)
+    out[i] = step * static_cast<float>(work.posterior[received.slots[i]] - work.quantised[i]);
+}
+
+bool Iterate(const TurboCode& code, const ReceivedBits& received, const TurboSettings& settings, uint8_t* bytes,
+             float* extrinsic) {
   static thread_local const std::unique_ptr<Workspace> owned = std::make_unique<Workspace>();
   Workspace& work = *owned;
   const size_t stream = code.stream_slots();
-  const float gain = QuantiserGain(soft, code.slots());
-  Quantise(soft, code.slots(), gain, work.channel);
+  const float gain = TakeIn(code, received, work);
   std::copy_n(work.channel, stream, work.natural);
 
   const size_t warm_up = settings.warm_up ? settings.warm_up : ChooseWarmUp(code, work.channel + stream);
@@ -136,17 +159,17 @@ bool Iterate(const TurboCode& code, const float* soft, const TurboSettings& sett
   ConstituentDecoder second(code, work.interleaved, work.channel + 2 * stream, tail + 6, warm_up);
   for (int left = settings.iterations; left-- > 0;) {
     const bool wants_parity = extrinsic && left == 0;
-    first.Run(work.posterior, wants_parity ? work.parity_posterior : nullptr);
+    first.Run(work.posterior, wants_parity ? work.posterior + stream : nullptr);
     if (PassesCrc(code, settings.crc, work.posterior, bytes)) return true;
     HandOver(stream, work);
     Shuffle(code.interleave, work.natural, work.interleaved);
-    second.Run(work.interleaved, wants_parity ? work.parity_posterior + stream : nullptr);
+    second.Run(work.interleaved, wants_parity ? work.posterior + 2 * stream : nullptr);
     Shuffle(code.deinterleave, work.interleaved, work.posterior);
     if (PassesCrc(code, settings.crc, work.posterior, bytes)) return true;
     HandOver(stream, work);
   }
   Decide(code, work.posterior, bytes);
-  if (extrinsic) WriteExtrinsic(stream, work, 1 / gain, extrinsic);
+  if (extrinsic) WriteExtrinsic(stream, received, work, 1 / gain, extrinsic);
   return false;
 }
 
@@ -158,8 +181,9 @@ namespace rcsmld::coding {
 
 HWY_EXPORT(Iterate);
 
-bool TurboDecode(const TurboCode& code, const float* soft, const TurboSettings& settings, uint8_t* bytes, float* extrinsic) {
-  return HWY_DYNAMIC_DISPATCH(Iterate)(code, soft, settings, bytes, extrinsic);
+bool TurboDecode(const TurboCode& code, const ReceivedBits& received, const TurboSettings& settings, uint8_t* bytes,
+                 float* extrinsic) {
+  return HWY_DYNAMIC_DISPATCH(Iterate)(code, received, settings, bytes, extrinsic);
 }
 
 }  // namespace rcsmld::coding

@@ -11,8 +11,17 @@ struct TurboSettings {
   size_t warm_up = 0;  // trellis steps that settle each window's edges; 0 lets the code rate choose
 };
 
-// Decodes the LLRs `soft`, in slot order, to k / 8 bytes, and returns whether their CRC passed. If it did not, what
-// the code says of each slot beyond its own LLR goes to `extrinsic`, unless that is null.
-bool TurboDecode(const TurboCode& code, const float* soft, const TurboSettings& settings, uint8_t* bytes, float* extrinsic);
+// The LLRs of a code block. Slots that are not listed were not sent, and none is listed twice.
+struct ReceivedBits {
+  const float* llr;
+  const uint16_t* slots;
+  size_t count;
+  size_t filler_bits = 0;  // the block's first bits, known to be 0
+};
+
+// Decodes to k / 8 bytes, and returns whether their CRC passed. If it did not, what the code says of each received bit
+// beyond its own LLR goes to `extrinsic`, unless that is null.
+bool TurboDecode(const TurboCode& code, const ReceivedBits& received, const TurboSettings& settings, uint8_t* bytes,
+                 float* extrinsic);
 
 }  // namespace rcsmld::coding

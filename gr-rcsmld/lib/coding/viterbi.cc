@@ -55,7 +55,8 @@ HWY_INLINE void Step(const int16_t* llr, size_t stream_stride, const V* before, 
   branch[0] = hn::Sub(hn::Zero(d), before[0]);
   HWY_UNROLL(3) for (int stream = 0; stream < 3; ++stream) {
     const V value = hn::LoadU(d, llr + stream * stream_stride);
-    HWY_UNROLL(4) for (int bits = 0; bits < 1 << stream; ++bits) branch[bits | 1 << stream] = hn::Add(branch[bits], value);
+    HWY_UNROLL(4)
+    for (int bits = 0; bits < 1 << stream; ++bits) branch[bits | 1 << stream] = hn::Add(branch[bits], value);
   }
   HWY_UNROLL(4) for (int word = 0; word < kChoiceWords; ++word) {
     V chosen = hn::Zero(d);
@@ -95,7 +96,8 @@ void ViterbiLanes(const float* soft, size_t count, size_t n, size_t wrap, uint8_
     V metrics[2][kStates];
     for (V& metric : metrics[0]) metric = hn::Zero(d);
     for (size_t step = 0, i = (n - wrap % n) % n; step < steps; ++step, i = i + 1 == n ? 0 : i + 1) {
-      Step(&llr[i * kWidth], n * kWidth, metrics[step % 2], metrics[1 - step % 2], &choices[step * kChoiceWords * kWidth]);
+      Step(&llr[i * kWidth], n * kWidth, metrics[step % 2], metrics[1 - step % 2],
+           &choices[step * kChoiceWords * kWidth]);
     }
 
     int16_t states[kWidth];

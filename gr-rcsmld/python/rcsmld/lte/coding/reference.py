@@ -37,8 +37,7 @@ def encode_transport_block(payload: bytes, g: int, unit: int, rv: int, n_ir: int
 
 def quantise(llr: np.ndarray, gain: float) -> np.ndarray:
     """The whole numbers that the kernels work on. They pick a power of two for `gain`: 16 for ordinary LLRs."""
-    scaled = np.clip(np.nan_to_num(llr * gain), -CHANNEL_LIMIT, CHANNEL_LIMIT)
-    return np.trunc(scaled + np.copysign(0.5, scaled))
+    return np.round(np.clip(np.nan_to_num(llr * gain), -CHANNEL_LIMIT, CHANNEL_LIMIT))
 
 
 def _max_log_map(inputs: np.ndarray, parity: np.ndarray, tail: np.ndarray) -> list[np.ndarray]:
