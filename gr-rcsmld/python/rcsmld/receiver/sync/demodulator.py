@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 import rcsmld._frontend as _frontend
-from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
+from rcsmld.lte.cell import Cell
 from rcsmld.lte.ofdm import cp_lengths, subcarrier_frequencies, symbol_starts
 from rcsmld.receiver.sync.buffer import Span
 from rcsmld.receiver.sync.timeline import Timeline
@@ -37,7 +37,8 @@ class _ChirpTransform:
 
     def __init__(self, symbol_samples: float, n_subcarriers: int) -> None:
         self.symbol_samples = symbol_samples
-        edge = max(2.5, symbol_samples / 128)
+        # The less room between the carrier and its alias, the gentler the edges must be; but they use up the prefix.
+        edge = max(2.5, min(1.5 * symbol_samples / (symbol_samples - n_subcarriers), symbol_samples / 40))
         length = math.ceil(symbol_samples + edge)
         steps = np.arange(length)
         inside = symbol_samples / 2 - np.abs(steps - (length - 1) / 2)
@@ -73,18 +74,19 @@ class Demodulator:
         self._middles = (symbol_starts(cell) + cell.fft_size / 2) / cell.subframe_samples
         self._transform: _WholeTransform | _ChirpTransform = _WholeTransform(cell.fft_size, cell.n_subcarriers)
 
-    def reach(self, timeline: Timeline) -> int:
-        """A sample beyond the last one that the subframe's windows read."""
-        period = timeline.period
-        return int(timeline.start + period * (1 - 1e-3 * self.advance_us + 3e-4)) + 3
+    def reach(self, timeline: Timeline) -> float:
+        """No sample from this one on is read for the subframe."""
+        half_window = (len(self._transform_for(timeline).taper) + 1) / 2
+        advance = 1e-6 * self.advance_us * timeline.sample_rate
+        return timeline.start + self._middles[-1] * timeline.period + half_window - advance
 
     def __call__(self, span: Span, timeline: Timeline) -> np.ndarray:
         """complex64 [symbols, antennas, subcarriers]. Samples outside the span count as zero."""
-        symbol_samples = timeline.sample_rate / SUBCARRIER_HZ * (1 + 1e-6 * timeline.clock_ppm)
-        transform = self._transform_for(symbol_samples)
+        symbol_samples = timeline.symbol_samples
+        transform = self._transform_for(timeline)
         half_window = (len(transform.taper) - 1) / 2
         middles = self._middles * timeline.period + (timeline.start - span.start)
-        starts = (middles - (half_window + 1e-6 * self.advance_us * timeline.sample_rate)) // 1
+        starts = np.floor(middles - (half_window + 1e-6 * self.advance_us * timeline.sample_rate))
         turn = -timeline.cfo_hz / timeline.sample_rate
         taper = transform.taper * np.float32(self.gain)
         windows, self.input_mean = _frontend.cut_windows(
@@ -95,8 +97,8 @@ class Demodulator:
         phases = (starts - (timeline.start - span.start)) * turn - timeline.phase
         return _frontend.pick_subcarriers(transform(windows), transform.response, slopes, phases)
 
-    def _transform_for(self, symbol_samples: float) -> _WholeTransform | _ChirpTransform:
-        n_subcarriers = self.cell.n_subcarriers
+    def _transform_for(self, timeline: Timeline) -> _WholeTransform | _ChirpTransform:
+        symbol_samples, n_subcarriers = timeline.symbol_samples, self.cell.n_subcarriers
         tolerance = _BIN_TOLERANCE * symbol_samples / (n_subcarriers / 2)
         misfit = abs(self._transform.symbol_samples - symbol_samples)
         whole = round(symbol_samples)

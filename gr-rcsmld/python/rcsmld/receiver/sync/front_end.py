@@ -137,8 +137,9 @@ class FrontEnd:
             self._output.open_gap(self._lost[1].timeline.start, lock.timeline.start, cause)
         # A doubt that turns out to have cost nothing goes unreported.
         if not self._lost or self._loss_reported:
-            self._output.end_gap()
             self._output.report(lock.found)
+        if lock.early_gap:
+            self._output.report(lock.early_gap)
         if self._sample_rate < least_sample_rate(lock.mib.cell):
             self._output.report(notices.narrow_capture(lock.mib.cell, self._sample_rate))
         self._lost = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
 from rcsmld.lte.pbch import Mib
-from rcsmld.receiver.events import CellFound
+from rcsmld.receiver.events import CellFound, Gap
 from rcsmld.receiver.sync.buffer import Span
 from rcsmld.receiver.sync.dc import DcOffset
 from rcsmld.receiver.sync.demodulator import Demodulator
@@ -34,6 +34,7 @@ class Lock:
     weights: np.ndarray  # [antennas], for the demodulator's gain
     clear: bool = False  # the MIB was easy to read, and should stay so
     assumed: bool = False  # no MIB was read: the frame number is carried over from the lock before
+    early_gap: Gap | None = None  # what was lost before the first lock
 
 
 def least_sample_rate(cell: Cell) -> float:

@@ -4,7 +4,7 @@ import math
 
 from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
 from rcsmld.receiver.sync.fit import DELAY_MEMORY, DRIFT_MEMORY, Fit
-from rcsmld.receiver.sync.pilots import SLOT_S, Reading
+from rcsmld.receiver.sync.pilots import SLOT_LIKENESS, SLOT_S, STAGGER_S, Reading
 from rcsmld.receiver.sync.timeline import Timeline
 
 _FREQUENCY_MEMORY = 50  # subframes
@@ -20,13 +20,18 @@ class FrequencyLoop:
 
     def __init__(self, fit: Fit) -> None:
         self._count = len(fit.good)
-        self._level = abs(fit.mean.turn) + 1e-30
+        self._turn, self._short_turn = fit.mean.turn.real, abs(fit.mean.short_turn) + 1e-30
 
     def update(self, timeline: Timeline, reading: Reading) -> None:
-        self._count = min(self._count + 1, _FREQUENCY_MEMORY)
-        turn = reading.turn
-        self._level += (abs(turn) - self._level) / self._count
-        timeline.cfo_hz += turn.imag / self._level / (math.tau * SLOT_S * self._count)
+        self._count = count = min(self._count + 1, _FREQUENCY_MEMORY)
+        turn, short_turn = reading.turn, reading.short_turn
+        self._turn += (turn.real - self._turn) / count
+        self._short_turn += (abs(short_turn) - self._short_turn) / count
+        if self._turn > SLOT_LIKENESS * self._short_turn:
+            error_hz = turn.imag / (self._turn * math.tau * SLOT_S)
+        else:
+            error_hz = short_turn.imag / (self._short_turn * math.tau * STAGGER_S)
+        timeline.cfo_hz += error_hz / count
 
 
 class ClockLoop:

@@ -13,6 +13,8 @@ from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
 SLOT_S = 5e-4
 # The mean time from one of a port's pilot symbols to the next.
 STAGGER_S = 2.6e-4
+# Below this share of the shorter correlation, the one over a slot says too little of the frequency.
+SLOT_LIKENESS = 0.4
 _STAGGER_HZ = 3 * SUBCARRIER_HZ
 
 
@@ -66,7 +68,7 @@ class Reading:
     @property
     def coherence(self) -> float:
         """About SINR / (1 + SINR) when time, frequency and subframe number are right, and 0 when not."""
-        return (self._up + self._down).real / (2 * self.power + 1e-30)
+        return self.short_turn.real / (self.power + 1e-30)
 
     @property
     def strength(self) -> float:
@@ -91,11 +93,18 @@ class Reading:
         return low * slope + middle + high / slope
 
     @property
+    def short_turn(self) -> complex:
+        """The same from one pilot symbol to the next: less exact, but it survives faster fading."""
+        return (self._up + self._down) / 2
+
+    @property
     def cfo_hz(self) -> float:
         """The frequency error, within 2 kHz."""
         fine = cmath.phase(self.turn) / (math.tau * SLOT_S)
-        coarse = cmath.phase(self._up + self._down) / (math.tau * STAGGER_S)
-        return fine + round((coarse - fine) * SLOT_S) / SLOT_S
+        coarse = cmath.phase(self.short_turn) / (math.tau * STAGGER_S)
+        fine += round((coarse - fine) * SLOT_S) / SLOT_S
+        outlasts_slot = abs(self.turn) > SLOT_LIKENESS * self.strength and abs(coarse - fine) < 0.25 / SLOT_S
+        return fine if outlasts_slot else coarse
 
     @property
     def _band_angle(self) -> float:

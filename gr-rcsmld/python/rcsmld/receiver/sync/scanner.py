@@ -14,7 +14,7 @@ from rcsmld.receiver.sync.limits import antenna_rows, check_input
 from rcsmld.receiver.sync.lock import cell_found, least_sample_rate
 from rcsmld.receiver.sync.narrowband import narrowband
 from rcsmld.receiver.sync.search import WINDOW_MS
-from rcsmld.receiver.sync.sighting import Sighting, pilot_power
+from rcsmld.receiver.sync.sighting import Sighting
 
 _HOP_MS = 30
 _WINDOWS = 3  # searched from the first that holds a cell
@@ -55,7 +55,7 @@ def scan(samples: np.ndarray | Sequence[np.ndarray], sample_rate: float) -> tupl
     if not clues.readable:
         return [], [clues.verdict()]
 
-    powers = {pci: float(np.mean([pilot_power(one.fit) for one in seen[pci]])) for pci in clues.readable}
+    powers = {pci: float(np.mean([one.power for one in seen[pci]])) for pci in clues.readable}
     cells, found_notices = [], {}
     for pci in sorted(powers, key=powers.__getitem__, reverse=True):
         sighting, mib = next((one, one.mib) for one in seen[pci] if one.mib)

@@ -1,13 +1,12 @@
 """Decides when and where to look for a cell in a stream, and locks on it as early in the stream as it can."""
 
-from collections import deque
 from dataclasses import replace
 from math import ceil
 
-import numpy as np
-
 from rcsmld.lte.cell import TTI_PERIOD
-from rcsmld.receiver.sync.buffer import SampleBuffer, Span
+from rcsmld.receiver.events import Gap
+from rcsmld.receiver.sync.buffer import SampleBuffer
+from rcsmld.receiver.sync.change import ChangeWatch
 from rcsmld.receiver.sync.cancellation import ALL_PCIS, cancel, peel
 from rcsmld.receiver.sync.fit import UNKNOWN_CLOCK
 from rcsmld.receiver.sync.lock import Lock, take_lock
@@ -15,15 +14,16 @@ from rcsmld.receiver.sync.narrowband import Narrowband, narrowband
 from rcsmld.receiver.sync.notices import Clues
 from rcsmld.receiver.sync.sighting import Sighting, is_present, sight
 from rcsmld.receiver.sync.timeline import Timeline
-from rcsmld.receiver.sync.tracker import Doubt
+from rcsmld.receiver.sync.tracker import JUMP, NOT_FINITE, Doubt
 
 # All in ms. A round of looks takes ever longer windows from one starting point: a clear cell is found at once, and a
-# weak one from four frames. After that, one window in every _REST_MS is searched, until the power rises.
+# weak one from four frames. After that, single windows are searched at growing intervals, until the input changes.
 _STEP_MS = 5
 WINDOW_MS = 41
 _FULL_LOOKS_MS = (6, 11, 21, WINDOW_MS)
-_REST_MS = 160
-_HISTORY_BYTES = 200e6
+_RESTS_MS = (80, 160, 320, 640)
+# How much input is kept for the signal to be traced back through.
+_HISTORY_MS, _HISTORY_BYTES = 210, 200e6
 # Samples may have gone missing after the last pilots of the last subframe put out.
 _OVERLAP_MS = 0.3
 
@@ -37,26 +37,28 @@ class Search:
         self._earliest = lost[1].timeline.start - _OVERLAP_MS * self._ms if lost else start
         self._round_start = start
         self._round_ms = _FULL_LOOKS_MS[0]  # the length of the round at its next step
-        self._powers: deque[np.ndarray] = deque(maxlen=40)
-        affordable_ms = _HISTORY_BYTES / (8 * n_antennas * self._ms)
-        self._rest_ms = _STEP_MS * int(min(max(affordable_ms - WINDOW_MS, 30), _REST_MS) // _STEP_MS)
+        self._watch = ChangeWatch()
+        self._history = min(max(_HISTORY_BYTES / (8 * n_antennas), (WINDOW_MS + 15) * self._ms), _HISTORY_MS * self._ms)
         self._clock = (lost[1].timeline.clock_ppm, lost[1].clock_variance + 1) if lost else UNKNOWN_CLOCK
         self.searched_to = start
 
     @property
     def needed_from(self) -> float:
-        return max(self._earliest, self.searched_to - (self._rest_ms + WINDOW_MS) * self._ms)
+        return max(self._earliest, self.searched_to - self._history)
 
     def step(self, buffer: SampleBuffer) -> Lock | None:
         """Take the next few ms, which the buffer must hold up to `next_end`."""
         end = self.searched_to = self.next_end
-        if self._power_rose(buffer.span(end - _STEP_MS * self._ms, end)) and self._round_ms > WINDOW_MS:
+        # The first step after a loss may still hold the old signal.
+        first = self._round_ms == _FULL_LOOKS_MS[0]
+        changed = not first and self._watch.changed(buffer.span(end - _STEP_MS * self._ms, end).samples)
+        if changed and self._round_ms > WINDOW_MS:
             self._round_ms = _FULL_LOOKS_MS[1]
             self._round_start = end - self._round_ms * self._ms
         round_ms = self._round_ms
         self._round_ms += _STEP_MS
         if round_ms > WINDOW_MS:
-            due = (round_ms - WINDOW_MS) % self._rest_ms == 0
+            due = round_ms - WINDOW_MS in _RESTS_MS or (round_ms - WINDOW_MS) % _RESTS_MS[-1] == 0
         else:
             due = round_ms in _FULL_LOOKS_MS or (self._lost is not None and round_ms in (16, 31))
         return self._look(buffer, end, min(round_ms, WINDOW_MS), round_ms == WINDOW_MS) if due else None
@@ -75,18 +77,6 @@ class Search:
         if lock is None and assume_frame and self._lost and self._round_ms <= WINDOW_MS:
             return self._lock_without_mib(buffer, *self._lost)
         return lock
-
-    def _power_rose(self, span: Span) -> bool:
-        """Whether an antenna has more power than at any time lately, which a new signal would bring."""
-        parts = span.samples.view(np.float32)
-        count = span.samples.shape[1]
-        power = np.einsum("an,an->a", parts, parts, dtype=float) / count
-        power -= np.abs(span.samples.mean(axis=1, dtype=complex)) ** 2
-        # The first step after a loss may still hold the old signal, and the last few the new one.
-        if self._round_ms > _FULL_LOOKS_MS[0]:
-            self._powers.append(power)
-        earlier = list(self._powers)[:-4]
-        return bool(earlier) and bool((power > np.max(earlier, axis=0) * (1 + 5 / count**0.5)).any())
 
     def _look(self, buffer: SampleBuffer, end: int, length_ms: float, thorough: bool) -> Lock | None:
         start = end - length_ms * self._ms
@@ -110,7 +100,20 @@ class Search:
                 break
             lock = self._lock(buffer, earlier, start, end)
         lock.clear = not uncovered and sighting.fit.mean.coherence > 0.3
+        if not self._lost:
+            lock.early_gap = self._early_gap(buffer, lock)
         return lock
+
+    def _early_gap(self, buffer: SampleBuffer, lock: Lock) -> Gap | None:
+        """Input before the first subframe is no gap, unless it is spoiled or holds the cell on another timing."""
+        span = buffer.span(max(lock.timeline.start - 11 * self._ms, self.needed_from), lock.timeline.start)
+        if len(spoiled := buffer.spoiled(span.start, span.end)):
+            return Gap(int(spoiled[0]), span.end, NOT_FINITE)
+        if span.end - span.start > 2 * self._ms:
+            narrow = narrowband(span, self._clues.sample_rate)
+            if sight(narrow, {lock.mib.cell.pci}, lock.timeline.cfo_hz):
+                return Gap(span.start, span.end, JUMP)
+        return None
 
     def _lock(self, buffer: SampleBuffer, sighting: Sighting, start: float, end: int) -> Lock:
         assert sighting.mib

@@ -6,7 +6,7 @@ from math import ceil, floor
 
 import numpy as np
 
-from rcsmld.lte.cell import TTI_PERIOD, Cell
+from rcsmld.lte.cell import Cell
 from rcsmld.lte.pbch import Mib
 from rcsmld.receiver.sync.broadcast import read_mib
 from rcsmld.receiver.sync.buffer import Span
@@ -14,12 +14,14 @@ from rcsmld.receiver.sync.centre_channel import CentreChannel
 from rcsmld.receiver.sync.demodulator import Demodulator
 from rcsmld.receiver.sync.fit import Fit, fit_timeline
 from rcsmld.receiver.sync.narrowband import Narrowband
-from rcsmld.receiver.sync.pilots import chance_coherence
+from rcsmld.receiver.sync.pilots import PilotMeter, Reading, chance_coherence
 from rcsmld.receiver.sync.pss_search import find_pss
 from rcsmld.receiver.sync.sss_search import Identity, identify
 from rcsmld.receiver.sync.timeline import Timeline
 
 _LEAST_SSS_SCORE = 10
+# Without a MIB to vouch for it, a cell needs more: tones and other signals are not noise.
+_SURE_SSS_SCORE = 25
 _CANDIDATES = 3
 _LEAST_SIGNIFICANCE = 4.5
 
@@ -34,6 +36,7 @@ class Sighting:
     mib: Mib | None
     anchor: int  # the subframe of the fit that the MIB belongs to, or else the clearest one
     timeline: Timeline  # at the anchor, in input samples; without a MIB its tti is only a subframe number
+    power: float  # of a pilot, with every antenna's input scaled to a power of 1
 
     @property
     def cell(self) -> Cell:
@@ -45,28 +48,31 @@ def sight(narrow: Narrowband, pcis: Collection[int], near_hz: float | None = Non
     """The strongest of these cells."""
     peaks = find_pss(narrow, sorted({pci % 3 for pci in pcis}), near_hz)
     identities = sorted(filter(None, (identify(narrow, peak, pcis) for peak in peaks)), key=lambda found: -found.score)
-    confirmed: dict[int, tuple[Identity, Cell, Fit]] = {}
+    confirmed: dict[int, Sighting] = {}
     # With one cell to choose from, chance scores are lower.
     least = _LEAST_SSS_SCORE if len(pcis) > 1 else _LEAST_SSS_SCORE / 2
     for identity in identities[:_CANDIDATES]:
-        if identity.score >= least and identity.pci not in confirmed and (seen := _confirm(narrow, identity)):
-            confirmed[identity.pci] = (identity, *seen)
+        if identity.score >= least and identity.pci not in confirmed and (sighting := _examine(narrow, identity)):
+            confirmed[identity.pci] = sighting
             least = max(least, identity.score / 4)
-    if not confirmed:
-        return None
-    identity, cell, fit = max(confirmed.values(), key=lambda entry: pilot_power(entry[2]))
+    return max(confirmed.values(), key=lambda sighting: sighting.power, default=None)
 
+
+def _examine(narrow: Narrowband, identity: Identity) -> Sighting | None:
+    if not (seen := _confirm(narrow, identity)):
+        return None
+    cell, fit = seen
     coherence = fit.mean.coherence
     channel = CentreChannel(cell, fit.timeline.tti, fit.grids, coherence)
     mib, anchor = read_mib(channel, (1, 2, 4), clear=coherence > 0.4) or (None, int(fit.coherences.argmax()))
+    if mib is None and identity.score < _SURE_SSS_SCORE:
+        return None
     timeline = narrow.at_input(fit.timeline.later(anchor))
-    timeline.tti = 10 * mib.sfn % TTI_PERIOD if mib else timeline.tti % 10
-    return Sighting(fit, channel, identity.tdd, mib, anchor, timeline)
-
-
-def pilot_power(fit: Fit) -> float:
-    """The cell's power per pilot, with every antenna's input scaled to one power."""
-    return float(np.abs(fit.sums[fit.good, :, 1:3].mean(axis=0)).mean())
+    timeline.tti = 10 * mib.sfn if mib else timeline.tti % 10
+    meter = PilotMeter(replace(cell, n_ports=mib.cell.n_ports) if mib else cell, len(narrow.samples))
+    sums = np.mean([meter(fit.grids[index], fit.timeline.tti + index) for index in fit.good], axis=0)
+    power = float(np.mean([Reading(cell, row[None], np.ones(1)).strength for row in sums]))
+    return Sighting(fit, channel, identity.tdd, mib, anchor, timeline, power)
 
 
 def _confirm(narrow: Narrowband, identity: Identity) -> tuple[Cell, Fit] | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from rcsmld.lte.cell import TTI_PERIOD
+from rcsmld.lte.cell import SUBCARRIER_HZ, TTI_PERIOD
 
 
 @dataclass
@@ -21,6 +21,11 @@ class Timeline:
     def period(self) -> float:
         """Samples from this subframe to the next."""
         return self.sample_rate * 1e-3 * (1 + 1e-6 * (self.clock_ppm + self.slew_ppm))
+
+    @property
+    def symbol_samples(self) -> float:
+        """The length of an OFDM symbol without its prefix."""
+        return self.sample_rate / SUBCARRIER_HZ * (1 + 1e-6 * self.clock_ppm)
 
     @property
     def end(self) -> float:

@@ -17,7 +17,7 @@ from rcsmld.receiver.sync.timeline import Timeline
 
 NOT_FINITE = "samples that are NaN or infinite"
 NO_SIGNAL = "the signal faded, stopped or lost samples"
-SILENCE = "silence"
+SILENCE = "silence or overload"
 JUMP = "the signal jumped"
 WRONG_FRAME = "the frame number jumped"
 
@@ -27,7 +27,7 @@ _MOST_POOR = 3
 _MOST_UNREAD = 2
 # A subframe with less than this part spoiled still decodes.
 _MOST_SPOILED = 0.003
-_SILENT_POWER = 1e-9
+_SILENT_POWER, _OVERLOAD_POWER = 1e-9, 1e3
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Tracker:
     def run(self, buffer: SampleBuffer, final: bool) -> Doubt | None:
         """Put out every subframe that the buffer holds, or stop at the first in doubt."""
         timeline = self._timeline
-        while timeline.end - (EDGE_SLACK * timeline.period if final else 0) <= buffer.end:
+        while timeline.start + (1 - EDGE_SLACK) * timeline.period <= buffer.end:
             if not final and self.lock.demodulator.reach(timeline) > buffer.end:
                 break
             if doubt := self._step(buffer):
@@ -98,7 +98,7 @@ class Tracker:
         if is_poor(reading.coherence, self._usual_coherence, self._cell):
             if len(self._held) == _MOST_POOR and not trusted:
                 return self.doubt(NO_SIGNAL)
-            self._held.append((replace(timeline), grid if reading.power > _SILENT_POWER else None))
+            self._held.append((replace(timeline), grid if _SILENT_POWER < reading.power < _OVERLOAD_POWER else None))
             if trusted:
                 self._release()
             return self._pass_over()
