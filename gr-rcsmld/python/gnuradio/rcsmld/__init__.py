@@ -7,12 +7,17 @@ from gnuradio.rcsmld.front_end import front_end
 from gnuradio.rcsmld.link_report import link_report
 from gnuradio.rcsmld.llr_combiner import llr_combiner
 from gnuradio.rcsmld.mmse_spic import mmse_spic
+from gnuradio.rcsmld.pcap_sink import pcap_sink
 from gnuradio.rcsmld.pdsch_decoder import pdsch_decoder
 from gnuradio.rcsmld.pdsch_demapper import pdsch_demapper
 from gnuradio.rcsmld.pdsch_source import pdsch_source
+from gnuradio.rcsmld.radio_source import radio_source
 from gnuradio.rcsmld.rcsmld_metric import rcsmld_metric
 from gnuradio.rcsmld.receiver import receiver
+from gnuradio.rcsmld.recording_source import recording_source
 from gnuradio.rcsmld.running import run
+from gnuradio.rcsmld.soft_value_sinks import llr_file_sink, symbol_file_sink
+from gnuradio.rcsmld.zeromq_source import zeromq_source
 
 from rcsmld.lte.cell import Cell
 
@@ -24,11 +29,17 @@ __all__ = [
     "front_end",
     "link_report",
     "llr_combiner",
+    "llr_file_sink",
     "mmse_spic",
+    "pcap_sink",
     "pdsch_decoder",
     "pdsch_demapper",
     "pdsch_source",
+    "radio_source",
     "rcsmld_metric",
     "receiver",
+    "recording_source",
     "run",
+    "symbol_file_sink",
+    "zeromq_source",
 ]

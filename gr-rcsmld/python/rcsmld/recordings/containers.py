@@ -22,6 +22,9 @@ class Container(Protocol):
     def label(self, member: PurePath) -> str:
         """The member's name in messages."""
 
+    def path(self, member: PurePath) -> Path:
+        """The file that holds the member."""
+
 
 class FileSystem:
     def size(self, member: PurePath) -> int | None:
@@ -32,6 +35,9 @@ class FileSystem:
 
     def label(self, member: PurePath) -> str:
         return str(member)
+
+    def path(self, member: PurePath) -> Path:
+        return Path(member)
 
 
 class Archive:
@@ -92,3 +98,6 @@ class Archive:
 
     def label(self, member: PurePath) -> str:
         return f"{self._path} ({member.name})"
+
+    def path(self, member: PurePath) -> Path:
+        return self._path

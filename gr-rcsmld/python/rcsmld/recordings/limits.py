@@ -1,17 +1,15 @@
 """The stated limits on input. Anything past them is refused before a sample is read."""
 
 from rcsmld.errors import UserError
+from rcsmld.receiver.sync.limits import MAX_ANTENNAS, MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 
-MAX_CHANNELS = 8
-MIN_SAMPLE_RATE = 1.92e6
-MAX_SAMPLE_RATE = 250e6
 MAX_METADATA_BYTES = 16 * 2**20
 MAX_ARCHIVE_MEMBERS = 1000
 
 
 def check_channels(channels: int, origin: str) -> int:
-    if not 1 <= channels <= MAX_CHANNELS:
-        raise UserError(f"{origin}: {channels} channels, but the receiver takes 1 to {MAX_CHANNELS}")
+    if not 1 <= channels <= MAX_ANTENNAS:
+        raise UserError(f"{origin}: {channels} channels, but the receiver takes 1 to {MAX_ANTENNAS}")
     return channels
 
 

@@ -53,6 +53,7 @@ def open_recording(
         if stray := (track.data.size or 0) % track.frame_bytes:
             recording.warnings.append(f"{track.data.name} ends within a sample: its last {stray} byte(s) are left out")
     recording.swap_iq = swap_iq
+    recording.files = [*recording.files, *(Path(name) for name in names if name != STANDARD_INPUT)]
     return recording
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import stat
 from collections.abc import Iterable
 from pathlib import Path
@@ -29,38 +30,42 @@ def check_outputs(paths: Iterable[Path], overwrite: bool, inputs: Iterable[Path]
                 raise _exists(path)
 
 
-def _exists(path: Path) -> UserError:
+def _exists(path: object) -> UserError:
     return UserError(f"{path} exists: name another file, or give --overwrite")
 
 
 class OutputFile:
-    """Unbuffered, so that a failure is seen at once. A pipe or device counts as no existing file: nothing is lost."""
+    """Unbuffered, so that a failure is seen at once. A pipe or device counts as no existing file: nothing is lost.
 
-    def __init__(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-        self.path = Path(path)
-        self.size = 0
-        special = os.path.exists(path) and not os.path.isfile(path)
+    `path` may be a file descriptor, which it takes over; `name` is then what messages call it.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | int, overwrite: bool = False, name: str = "") -> None:
+        self._name = name or path
+        special = isinstance(path, int) or (os.path.exists(path) and not os.path.isfile(path))
         try:
             self._file = open(path, "wb" if overwrite or special else "xb", buffering=0)  # noqa: SIM115
         except FileExistsError:
-            raise _exists(self.path) from None
+            raise _exists(path) from None
         except OSError as error:
-            raise UserError(f"cannot write {path}: {error.strerror}") from error
-        self._regular = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+            raise self._failure(error) from error
 
     def append(self, record: bytes) -> None:
-        """Writes all of `record`, or none of it."""
+        """Writes all of `record`, or none of it. A closed pipe raises BrokenPipeError."""
+        before = os.fstat(self._file.fileno())
         try:
             rest = memoryview(record)
             while rest:
-                rest = rest[self._file.write(rest) :]
-            self.size += len(record)
+                written = self._file.write(rest)
+                if written is None:  # the pipe is full, and whoever shares it has made it non-blocking
+                    select.select([], [self._file], [])
+                rest = rest[written or 0 :]
         except BaseException as error:
-            if self._regular:
+            if stat.S_ISREG(before.st_mode):
                 with contextlib.suppress(OSError):
-                    self._file.truncate(self.size)
-                    self._file.seek(self.size)
-            if isinstance(error, OSError):
+                    self._file.truncate(before.st_size)
+                    self._file.seek(before.st_size)
+            if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
                 raise self._failure(error) from error
             raise
 
@@ -78,4 +83,4 @@ class OutputFile:
             raise self._failure(error) from error
 
     def _failure(self, error: OSError) -> OutputError:
-        return OutputError(f"cannot write {self.path}: {error.strerror}")
+        return OutputError(f"cannot write {self._name}: {error.strerror}")

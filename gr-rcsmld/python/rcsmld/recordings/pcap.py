@@ -9,6 +9,8 @@ import struct
 
 from rcsmld.lte.cell import TTI_PERIOD
 from rcsmld.lte.grant import SI_RNTI
+from rcsmld.receiver.events import Event
+from rcsmld.receiver.records import DecodedBlock
 from rcsmld.recordings.output_file import OutputFile
 
 _LINKTYPE_EXPORTED_PDU = 252
@@ -27,6 +29,11 @@ class PcapWriter:
         self._file = OutputFile(path, overwrite)
         self._file.append(_FILE_HEADER)
         self._milliseconds: int | None = None
+
+    def add(self, item: DecodedBlock | Event) -> None:
+        """Takes whatever a receiver gives, and writes each block that has passed for the first time."""
+        if isinstance(item, DecodedBlock) and item.payload is not None and not item.repeat:
+            self.write(item.tti, item.rnti, item.payload)
 
     def write(self, tti: int, rnti: int, payload: bytes) -> None:
         """One DL-SCH transport block."""

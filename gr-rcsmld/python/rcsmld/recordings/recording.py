@@ -3,6 +3,7 @@
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -48,6 +49,8 @@ class Recording:
     center_frequency: float | None = None
     breaks: Sequence[int] = ()  # samples before which the recorder says that it lost some, or retuned
     ue: UeConfig | None = None  # the user's settings, which `rcsmld generate` stores
+    tx_evm: float = 0.0  # the transmitter's, stored likewise
+    files: Sequence[Path] = ()  # every file that it is read from
     warnings: list[str] = field(default_factory=list)
     swap_iq: bool = False
 
@@ -140,5 +143,7 @@ def side_by_side(recordings: Sequence[Recording]) -> Recording:
         center_frequency=frequencies[0] if frequencies else None,
         breaks=sorted({sample for each in recordings for sample in each.breaks}),
         ue=first.ue,
+        tx_evm=first.tx_evm,
+        files=[path for each in recordings for path in each.files],
         warnings=warnings,
     )

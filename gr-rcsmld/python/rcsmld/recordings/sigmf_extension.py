@@ -9,13 +9,21 @@ from rcsmld.lte.ue import UeConfig
 _MAJOR_VERSION = 1
 
 
-def extension_fields(ue: UeConfig, link: dict[str, Any]) -> dict[str, Any]:
+def extension_fields(ue: UeConfig, link: dict[str, Any], tx_evm: float = 0.0) -> dict[str, Any]:
     """Global fields. `link` tells a reader how the signal was made; nothing reads it back."""
     return {
         "core:extensions": [{"name": "rcsmld", "version": f"{_MAJOR_VERSION}.0.0", "optional": True}],
         "rcsmld:ue": dataclasses.asdict(ue),
+        "rcsmld:tx_evm": tx_evm,
         "rcsmld:link": link,
     }
+
+
+def stored_tx_evm(fields: dict[str, Any]) -> float:
+    evm = fields.get("rcsmld:tx_evm", 0.0)
+    if not isinstance(evm, int | float) or not 0 <= evm < 1:
+        raise UserError(f"rcsmld:tx_evm must be a fraction such as 0.06, not {evm!r:.40}")
+    return evm
 
 
 def stored_ue(fields: dict[str, Any]) -> UeConfig | None:

@@ -20,7 +20,7 @@ from rcsmld.recordings.datatypes import Datatype
 from rcsmld.recordings.hertz import parse_hertz
 from rcsmld.recordings.limits import MAX_METADATA_BYTES, check_channels
 from rcsmld.recordings.recording import Overrides, Recording, Track, side_by_side
-from rcsmld.recordings.sigmf_extension import stored_ue
+from rcsmld.recordings.sigmf_extension import stored_tx_evm, stored_ue
 
 
 def read_archive(path: Path, given: Overrides) -> Recording:
@@ -130,6 +130,8 @@ def _interpret(metadata: SigMFFile, container: Container, member: PurePath, give
             if _is_break(before, after)
         ],
         ue=stored_ue(fields),
+        tx_evm=stored_tx_evm(fields),
+        files=[container.path(member), container.path(dataset)],
         warnings=_contradictions(fields, given, container.label(member)),
     )
 
