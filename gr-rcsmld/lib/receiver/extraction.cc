@@ -25,6 +25,7 @@ HWY_INLINE float ErrorAt(const Gathering& job, size_t symbol, size_t subcarrier)
 template <size_t kPorts>
 void GatherLayers(const Gathering job) {
   const hn::CappedTag<float, 2 * kPorts> d;
+  constexpr size_t kLanes = hn::MaxLanes(d), kVectors = 2 * kPorts / kLanes;
   std::vector<PrecoderRow> rows(job.period * kPorts);
   for (size_t entry = 0; entry < rows.size() * job.layers; ++entry) {
     rows[entry / job.layers].plain[entry % job.layers] = job.precoders[entry];
@@ -37,20 +38,25 @@ void GatherLayers(const Gathering job) {
     const size_t symbol = job.symbols[re], subcarrier = job.subcarriers[re];
     const Complex* received = job.grid + symbol * job.antennas * job.width + subcarrier;
     const Complex* channel = job.channel + symbol * job.antennas * kPorts * job.width + subcarrier;
-    const PrecoderRow* precoder = &rows[phase * kPorts];
     const auto gain = hn::Set(d, job.gains[symbol]);
+    hn::Vec<decltype(d)> plain[kPorts][kVectors], turned[kPorts][kVectors];
+    for (size_t port = 0; port < kPorts; ++port) {
+      const PrecoderRow& row = rows[phase * kPorts + port];
+      for (size_t v = 0; v < kVectors; ++v) {
+        plain[port][v] = hn::LoadU(d, reinterpret_cast<const float*>(row.plain) + v * kLanes);
+        turned[port][v] = hn::LoadU(d, reinterpret_cast<const float*>(row.turned) + v * kLanes);
+      }
+    }
     for (size_t antenna = 0; antenna < job.antennas; ++antenna, h += 2 * job.layers) {
       *y++ = received[antenna * job.width];
-      for (size_t lane = 0; lane < 2 * kPorts; lane += hn::Lanes(d)) {
+      for (size_t v = 0; v < kVectors; ++v) {
         auto by_real = hn::Zero(d), by_imag = hn::Zero(d);
         for (size_t port = 0; port < kPorts; ++port) {
           const float* path = reinterpret_cast<const float*>(channel + (antenna * kPorts + port) * job.width);
-          const float* plain = reinterpret_cast<const float*>(precoder[port].plain);
-          const float* turned = reinterpret_cast<const float*>(precoder[port].turned);
-          by_real = hn::MulAdd(hn::Set(d, path[0]), hn::LoadU(d, plain + lane), by_real);
-          by_imag = hn::MulAdd(hn::Set(d, path[1]), hn::LoadU(d, turned + lane), by_imag);
+          by_real = hn::MulAdd(hn::Set(d, path[0]), plain[port][v], by_real);
+          by_imag = hn::MulAdd(hn::Set(d, path[1]), turned[port][v], by_imag);
         }
-        hn::StoreU(hn::Mul(hn::Add(by_real, by_imag), gain), d, h + lane);
+        hn::StoreU(hn::Mul(hn::Add(by_real, by_imag), gain), d, h + v * kLanes);
       }
     }
     job.noise_var[re] = job.noise;

@@ -31,7 +31,9 @@ inline void MultiplyEntryByEntry(const Product& p) {
   for (size_t row = 0; row < p.rows; ++row) {
     for (size_t column = 0; column < p.columns; ++column) {
       Complex sum = 0;
-      for (size_t k = 0; k < p.depth; ++k) sum += p.left[row * p.left_stride + k] * p.right[k * p.right_stride + column];
+      for (size_t k = 0; k < p.depth; ++k) {
+        sum += p.left[row * p.left_stride + k] * p.right[k * p.right_stride + column];
+      }
       p.out[row * p.out_stride + column] = sum;
     }
   }

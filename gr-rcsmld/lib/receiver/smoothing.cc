@@ -195,7 +195,9 @@ class BandSmoother {
     for (const PortFilter& port : filter_.ports) {
       for (size_t m = 0; m <= port.modes; ++m) {
         float weight = 0;
-        for (size_t i = 0; i < rx_; ++i) weight += gain_[i] * (m < port.modes ? uncertainty[i * padded_ + m] : prior_[i]);
+        for (size_t i = 0; i < rx_; ++i) {
+          weight += gain_[i] * (m < port.modes ? uncertainty[i * padded_ + m] : prior_[i]);
+        }
         const float* profile = &port.profile[m * length];
         for (size_t k = 0; k < length; ++k) error[k] += weight * profile[k];
       }

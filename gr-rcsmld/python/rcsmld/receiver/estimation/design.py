@@ -16,6 +16,7 @@ from rcsmld.receiver.estimation.layout import SUBFRAME_SECONDS, PilotLayout
 from rcsmld.receiver.estimation.statistics import ChannelModel
 
 _FAINTEST_MODE = 1.5  # its SNR at the model's highest
+_USUAL_PILOTS = 200  # in a port's window: what turns a share of the channel's power into a mode's energy
 _MOST_MODES = 112
 _NOISE_SHARE = 0.2  # of the pilots of ports 0 and 1, at least, are left over to measure the noise
 
@@ -63,7 +64,7 @@ class FilterFamily:
     def _shapes(self, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvectors [points, shapes] that matter, with the share of the channel's power in each."""
         powers, vectors = np.linalg.eigh(covariance / len(covariance))
-        count = max(1, int((powers > self._faintest / 200).sum()))
+        count = max(1, int((powers > self._faintest / _USUAL_PILOTS).sum()))
         return vectors[:, ::-1][:, :count], powers[::-1][:count]
 
     @single_threaded()
@@ -80,7 +81,7 @@ class FilterFamily:
 
         # The channel is a sum of products of a shape in time and one in frequency; the faint products are left out.
         powers = np.outer(time_powers, self._frequency_powers)
-        count = np.clip((powers > self._faintest / 200).sum(), 1, _MOST_MODES)
+        count = np.clip((powers > self._faintest / _USUAL_PILOTS).sum(), 1, _MOST_MODES)
         time_index, frequency_index = np.unravel_index(np.argsort(-powers, axis=None)[:count], powers.shape)
         terms = np.zeros((count, self._time_shapes.shape[1], len(frequency_scales)), complex)
         in_subframe = in_time[:n_symbols].T @ self._time_shapes.conj()
@@ -105,12 +106,16 @@ class FilterFamily:
         energy, mixtures = energy[::-1][:count], np.ascontiguousarray(mixtures[:, ::-1][:, :count])
         synthesis = mixtures.T @ terms.reshape(len(terms), -1)
         modes = synthesis.reshape(count, *terms.shape[1:])
-        by_symbol = (abs(self._time_shapes @ modes) ** 2).sum(2) / len(self._frequency_shapes)
-        by_subcarrier = (abs(modes @ self._frequency_shapes.T) ** 2).sum(1) / len(self._time_shapes)
+        by_symbol = _squared(self._time_shapes @ modes).sum(2) / len(self._frequency_shapes)
+        by_subcarrier = _squared(modes @ self._frequency_shapes.T).sum(1) / len(self._time_shapes)
         profile = np.concatenate([by_symbol, by_subcarrier], axis=1)
         return PortFilter(
-            analysis=(observed @ mixtures / np.sqrt(energy)).conj().astype(np.complex64),
+            analysis=(observed @ (mixtures / np.sqrt(energy))).conj().astype(np.complex64),
             energy=energy.astype(np.float32),
             synthesis=synthesis.astype(np.complex64),
             profile=np.vstack([profile, np.maximum(1 - profile.sum(0), 0)]).astype(np.float32),
         )
+
+
+def _squared(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2

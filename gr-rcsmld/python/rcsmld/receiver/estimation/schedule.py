@@ -1,6 +1,6 @@
 """When to measure the channel's statistics anew: ever more rarely, and at once when the filter stops fitting."""
 
-_FIRST_INTERVAL, _LAST_INTERVAL, _GROWTH = 2, 256, 4  # subframes between measurements
+_FIRST_INTERVAL, _LAST_INTERVAL, _GROWTH = 2, 512, 4  # subframes between measurements
 _LEAST_PATIENCE, _MOST_PATIENCE = 2, 128  # subframes between alarms
 _MISFIT_LIMIT = 2.0
 _NOISE_RISE, _NOISE_FALL = 1.4, 3.0

@@ -7,7 +7,7 @@ import numpy as np
 _ITERATIONS = 9
 _OVERSHOOT = 1.6  # below 2, a longer step converges sooner
 _NOISE_FLOOR = 1e-6  # of the total power: what single-precision samples can tell
-_SIGNIFICANCE = 2.5  # standard deviations by which a line must stand out of the noise to last
+_SIGNIFICANCE = 1.8  # standard deviations by which a line must stand out of the noise to last
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,14 +18,12 @@ class Spectrum:
     powers: np.ndarray
     blur: float
 
-    def correlation(self, lags: np.ndarray) -> np.ndarray:
-        """E h(x + lag) h(x)*, for an array of lags."""
-        distinct, places = np.unique(lags, return_inverse=True)
-        lines = (np.exp(2j * np.pi * distinct[:, None] * self.positions) * self.powers).sum(1)
-        return (lines * np.exp(-2 * (np.pi * self.blur * distinct) ** 2))[places].reshape(np.shape(lags))
-
     def covariance(self, points: np.ndarray) -> np.ndarray:
-        return self.correlation(points[:, None] - points)
+        """E h(points[i]) h(points[j])*"""
+        lines = np.exp(2j * np.pi * points[:, None] * self.positions)
+        return (
+            (lines * self.powers) @ lines.conj().T * np.exp(-2 * (np.pi * self.blur * (points[:, None] - points)) ** 2)
+        )
 
     @property
     def centre(self) -> float:

@@ -21,7 +21,6 @@ _MOST_SNAPSHOTS = 400
 _DELAY_BLUR = 0.06e-6
 _DOPPLER_BLUR_HZ = 5.0
 _DOPPLER_BLUR_SHARE = 0.3  # of the spread, with one path to learn from
-_NOISE_MARGIN = 1.5
 _SNR_HEADROOM = 5.0
 
 
@@ -42,7 +41,7 @@ def measure(layout: PilotLayout, pilots: np.ndarray) -> ChannelModel:
     in_time = _fit_doppler(pilots)
     doppler = in_time.spectrum(_DOPPLER_BLUR_HZ + _DOPPLER_BLUR_SHARE * in_time.spectrum(0).spread / np.sqrt(n_paths))
     # Across frequency a long, dense profile looks much like noise. Across time it does not, given a few slots.
-    noise = _NOISE_MARGIN * in_time.noise if len(pilots) > 1 else None
+    noise = in_time.noise if len(pilots) > 1 else None
     in_frequency = _fit_delay(layout, pilots, doppler, noise)
     delay = in_frequency.spectrum(_DELAY_BLUR)
     snr = _concentration(pilots) * in_frequency.signal / min(in_frequency.noise, in_time.noise)
@@ -103,7 +102,7 @@ def _fit_delay(layout: PilotLayout, pilots: np.ndarray, doppler: Spectrum, noise
     snapshots = pilots[:, pairs][..., windows].transpose(0, 1, 3, 4, 2, 5).reshape(-1, 2 * layout.window_pilots)
     points = np.concatenate([layout.window_hz[first::PILOT_SPACING] for first in layout.row_first[pairs[0]]])
     # The channel moves between the two rows. Left unsaid, that would look like an echo 11.1 us away.
-    across = np.clip(1 - 1.5 * (1 - abs(doppler.correlation(np.array([_SLOT_SECONDS]))[0])), 0.2, 0.999)
+    across = np.clip(1 - 1.5 * (1 - abs(doppler.covariance(np.array([0, _SLOT_SECONDS]))[0, 1])), 0.2, 0.999)
     coherence = np.kron([[1, across], [across, 1]], np.ones((layout.window_pilots,) * 2))
     near_first = 1 / (1 + ((_DELAYS - 1.5e-6) / 6e-6) ** 2)
     return SpectrumFit(_thinned(snapshots), points, -_DELAYS, near_first, coherence, noise)
