@@ -42,5 +42,5 @@ def split_model(model: np.ndarray, layers: int) -> tuple[np.ndarray, np.ndarray]
 
 def split_symbols(symbols: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Views of symbols rows: unbiased estimates before cancellation, complex64 [n, 4]; the same after it; and the
-    linear SINR after it, float32 [n, 4]. Absent layers are zero."""
+    SINR of the MMSE filter, not in dB, float32 [n, 4]. Absent layers are zero."""
     return symbols[:, :8].view(np.complex64), symbols[:, 8:16].view(np.complex64), symbols[:, 16:]

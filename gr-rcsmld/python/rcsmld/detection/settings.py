@@ -13,7 +13,7 @@ __all__ = ["EFFORTS", "METHODS", "SWITCHES", "DetectorSettings"]
 
 METHODS = ("rcsmld", "paper", "basic", "mmse", "spic", "mlm", "map")
 EFFORTS = ("fast", "standard", "thorough")
-SURVIVORS = (4, 8, 16, 32, 64)
+SURVIVORS = (2, 4, 8, 16, 24, 32, 48, 64, 128)
 SWITCHES = {
     "cancellation": "III-A: iterate soft interference cancellation before choosing candidates",
     "combining": "III-B: mix the search's LLRs with those of SPIC",
@@ -22,6 +22,7 @@ SWITCHES = {
     "ce_aware": "III-E: let the noise of a vector grow with its energy and ce_var",
     "gibbs": "III-F: Gibbs sampling, started from the best candidates",
     "ordering": "IV: give the weakest group the most candidates",
+    "reuse_deltas": "IV: look the delta terms up in a table while H stays the same",
     "ep": "expectation propagation in place of SPIC's posterior feedback",
     "log_sum": "sum the likelihoods of vectors instead of taking the best",
 }
@@ -67,6 +68,7 @@ class DetectorSettings:
     ce_aware: bool | None = None
     gibbs: bool | None = None
     ordering: bool | None = None
+    reuse_deltas: bool | None = None
     ep: bool | None = None
     log_sum: bool | None = None
     gibbs_samplers: int | None = None
@@ -79,6 +81,8 @@ class DetectorSettings:
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, _checked(field.name, value))
+        if self.gibbs and self.log_sum:
+            raise UserError("gibbs and log_sum exclude each other: a vector visited twice would count twice")
 
     @classmethod
     def from_text(cls, text: str) -> "DetectorSettings":

@@ -7,7 +7,22 @@ from rcsmld.detection import rows
 # float32 cannot resolve noise further than this below the strongest layer, or below y.
 FLOOR_UNDER_GAIN = 1e-6
 FLOOR_UNDER_ENERGY = 1e-7
+FLOOR_UNDER_SIGNAL = 1e-8
 FLOOR = 1e-30
+
+
+def whiten(
+    y: np.ndarray, h: np.ndarray, noise_var: np.ndarray, ce_var: np.ndarray, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For noise of covariance + noise_var I: the y, h, noise_var and ce_var of the same link with white noise."""
+    _, rx, layers = h.shape
+    white = np.zeros(len(y)) + noise_var + layers * np.asarray(ce_var, float)
+    mean = np.einsum("...rr->...", covariance).real / rx + white
+    signal = np.sum(np.abs(y) ** 2, axis=1) + np.sum(np.abs(h) ** 2, axis=(1, 2))
+    loading = FLOOR_UNDER_GAIN * mean + FLOOR_UNDER_SIGNAL * signal + FLOOR
+    inverse_root = np.linalg.inv(np.linalg.cholesky(covariance + (white + loading)[:, None, None] * np.eye(rx)))
+    share = ce_var / (mean + loading)
+    return np.einsum("nrs,ns->nr", inverse_root, y), inverse_root @ h, 1 - layers * share, share
 
 
 def ingest(y: np.ndarray, h: np.ndarray, noise_var: np.ndarray, ce_var: np.ndarray, tx_evm: float) -> np.ndarray:
