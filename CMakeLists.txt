@@ -13,5 +13,10 @@ set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(RCSMLD_PYTHON_SOURCE ${PROJECT_SOURCE_DIR}/gr-rcsmld/python)
 
-include(cmake/FindInterpreter.cmake)
+if(SKBUILD_STATE STREQUAL "editable")
+  set(RCSMLD_INPLACE ON)
+endif()
+
+include(cmake/Interpreter.cmake)
+include(cmake/Install.cmake)
 add_subdirectory(gr-rcsmld/lib)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from rcsmld_cli.exit_status import ExitStatus
+from rcsmld_cli.requirements import explain
 
 # Only the chosen one is imported: some take a second to load, and some need GNU Radio.
 COMMANDS = {
@@ -21,11 +22,6 @@ COMMANDS = {
     "examples": "copy the example flowgraphs to a folder",
     "doctor": "check the installation",
 }
-_NO_GNURADIO = (
-    "this command needs GNU Radio 3.10, which {python} cannot import ({error}). Install it (on Debian and Ubuntu:"
-    " sudo apt install gnuradio) and use an environment made with `/usr/bin/python3 -m venv --system-site-packages`."
-    " `rcsmld doctor` says more."
-)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -65,8 +61,8 @@ def _run(arguments: list[str]) -> int:
         command.add_arguments(parsers[name])
         return int(command.run(parsers[name].parse_args(arguments[1:])))
     except ImportError as error:
-        if (error.name or "").partition(".")[0] in ("gnuradio", "pmt"):
-            return _fail(_NO_GNURADIO.format(python=sys.executable, error=error), ExitStatus.BAD_INPUT)
+        if remedy := explain(error):
+            return _fail(remedy, ExitStatus.BAD_INPUT)
         return _fail(f"{error}. `rcsmld doctor` checks the installation.", ExitStatus.FAULT)
     except BrokenPipeError:
         raise

@@ -1,5 +1,14 @@
 """GNU Radio blocks for RCSMLD detection and the LTE downlink. docs/blocks.md has the stream contract."""
 
+try:
+    from gnuradio import gr as _gr  # noqa: F401
+except ImportError as _error:
+    raise ImportError(
+        f"gnuradio.rcsmld needs GNU Radio 3.10, which this Python cannot import ({_error}). On Debian and Ubuntu:"
+        " sudo apt install gnuradio, and use /usr/bin/python3 or a venv made from it with --system-site-packages",
+        name="gnuradio",
+    ) from _error
+
 from gnuradio.rcsmld.channel_emulator import channel_emulator
 from gnuradio.rcsmld.channel_ingest import channel_ingest
 from gnuradio.rcsmld.detector import detector
