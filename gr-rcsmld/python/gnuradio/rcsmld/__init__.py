@@ -16,6 +16,7 @@ from gnuradio.rcsmld.front_end import front_end
 from gnuradio.rcsmld.link_report import link_report
 from gnuradio.rcsmld.llr_combiner import llr_combiner
 from gnuradio.rcsmld.mmse_spic import mmse_spic
+from gnuradio.rcsmld.monitoring.monitor import monitor
 from gnuradio.rcsmld.pcap_sink import pcap_sink
 from gnuradio.rcsmld.pdsch_decoder import pdsch_decoder
 from gnuradio.rcsmld.pdsch_demapper import pdsch_demapper
@@ -40,6 +41,7 @@ __all__ = [
     "llr_combiner",
     "llr_file_sink",
     "mmse_spic",
+    "monitor",
     "pcap_sink",
     "pdsch_decoder",
     "pdsch_demapper",

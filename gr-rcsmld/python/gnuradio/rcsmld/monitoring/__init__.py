@@ -1,0 +1,1 @@
+"""The live monitor. Qt is loaded with `panel`, and so only once a monitor is made."""
