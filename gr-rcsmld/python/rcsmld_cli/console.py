@@ -73,7 +73,7 @@ class Console:
             while not done.wait(_LOG_INTERVAL_S if self._bar is None else _BAR_INTERVAL_S):
                 seconds, status = state()
                 if self._bar is None:
-                    self.message(f"{seconds:.1f}{f' of {total_seconds:.1f}' if total_seconds else ''} s, {status}")
+                    self.message(f"{seconds:.2f}{f' of {total_seconds:.2f}' if total_seconds else ''} s, {status}")
                 else:
                     self._bar.n = min(seconds, total_seconds or math.inf)
                     self._bar.set_description_str(status)

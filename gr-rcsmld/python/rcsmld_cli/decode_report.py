@@ -40,7 +40,7 @@ class Report:
             case CellFound() if tally.cell is None or _identity(item) != _identity(tally.cell):
                 self._cell(item)
             case Notice() if item.code not in tally.notices:
-                self._console.message(item.message)
+                self._console.message(notice_text(item))
             case Gap() if tally.gap_count < MAX_LISTED_GAPS:
                 start, length = item.start_sample / self._sample_rate, item.end_sample - item.start_sample
                 extent = f" of {1000 * length / self._sample_rate:.1f} ms" if length else ""
@@ -161,6 +161,11 @@ class TextReport(Report):
 
     def _row(self, label: str, text: str) -> None:
         self._console.line(f"{label:12} {text}")
+
+
+def notice_text(notice: Notice) -> str:
+    """The receiver's words, and the flag that acts on them."""
+    return notice.message + (" For a recording, --swap-iq swaps I and Q." if notice.code == "no_cell" else "")
 
 
 def describe_cell(cell: CellFound) -> str:

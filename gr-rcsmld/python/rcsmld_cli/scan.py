@@ -11,7 +11,7 @@ from rcsmld.lte.cell import BANDWIDTHS_MHZ
 from rcsmld.receiver.events import Notice
 from rcsmld.receiver.sync import ScannedCell, scan
 from rcsmld_cli.console import Console
-from rcsmld_cli.decode_report import JSON_VERSION
+from rcsmld_cli.decode_report import JSON_VERSION, notice_text
 from rcsmld_cli.exit_status import ExitStatus
 from rcsmld_cli.input_options import add_input_arguments, open_input, recording_from
 
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         elif cells:
             _print_table(console, cells)
         for notice in notices:
-            console.message(notice.message)
+            console.message(notice_text(notice))
         return status
 
 
