@@ -7,6 +7,7 @@ import numpy as np
 from gnuradio.rcsmld.element_block import llr_type
 from gnuradio.rcsmld.observation_block import Modulation, ObservationBlock
 from gnuradio.rcsmld.tuning import Tunable
+from numpy.typing import ArrayLike
 
 from rcsmld.detection.settings import DetectorSettings
 from rcsmld.detection.stages import stages_for
@@ -27,12 +28,16 @@ class detector(Tunable, ObservationBlock):
         method: str = "rcsmld",
         modulation: Modulation = None,
         noise_var: float | None = None,
+        noise_covariance: ArrayLike | None = None,
         **options: Any,
     ) -> None:
-        ObservationBlock.__init__(self, "detector", llr_type(max_layers), n_antennas, max_layers, modulation, noise_var)
+        ObservationBlock.__init__(
+            self, "detector", llr_type(max_layers), n_antennas, max_layers, modulation, noise_var, noise_covariance
+        )
         self.set_options(method=method, **options)
 
     def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
         settings = self.settings_over(_DEFAULTS)
         self.announce(settings, offset)
-        stages_for(self.bits_per_layer, settings).detect(*self.observation(inputs, offset), outputs[0])
+        stages = stages_for(self.bits_per_layer, settings)
+        stages.detect(*self.observation(inputs, offset), outputs[0], covariance=self.covariance)

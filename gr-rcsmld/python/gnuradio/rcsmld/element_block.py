@@ -10,11 +10,10 @@ from gnuradio import gr
 from gnuradio.rcsmld import tags
 from gnuradio.rcsmld.base import Block, check_range
 
+from rcsmld.detection.rows import MAX_LAYERS
 from rcsmld.detection.settings import DetectorSettings
 from rcsmld.errors import UserError
 
-MAX_LAYERS = 4
-MAX_ANTENNAS = 8
 LLRS_PER_LAYER = 8
 # Items to a call. Declaring it as the output multiple also enlarges the buffers of stock blocks upstream.
 BATCH = 16_384
@@ -37,7 +36,7 @@ class ElementBlock(Block):
         super().__init__(name, in_sig, out_sig)
         self.set_output_multiple(BATCH)
         self.max_layers = max_layers
-        self.bits_per_layer: tuple[int, ...] | None = None
+        self.bits_per_layer: tuple[int, ...] = ()
         self.upstream = DetectorSettings()  # as the latest detector tag has them
         self._input_names, self._lead = input_names, lead
         self._scheduler_copies_tags = len(input_names) == 1
@@ -77,7 +76,7 @@ class ElementBlock(Block):
         for start, end in pairwise(sorted({first, *changes, first + count})):
             for key, value in changes.get(start, ()):
                 self._apply(key, value, start)
-            if self.bits_per_layer is None:
+            if not self.bits_per_layer:
                 raise self.input_error(self._lead, f"no settings tag gives the modulation of item {start}")
             stretch = slice(start - first, end - first)
             self.compute([items[stretch] for items in inputs], [items[stretch] for items in outputs], start)

@@ -7,7 +7,7 @@ from gnuradio import gr
 from gnuradio.rcsmld.base import Block
 from gnuradio.rcsmld.channel_ingest import channel_ingest
 from gnuradio.rcsmld.detector import detector
-from gnuradio.rcsmld.element_block import MAX_LAYERS, llr_type
+from gnuradio.rcsmld.element_block import llr_type
 from gnuradio.rcsmld.front_end import front_end
 from gnuradio.rcsmld.llr_combiner import llr_combiner
 from gnuradio.rcsmld.messages import BLOCK_PORTS, Outlet, Subscriber
@@ -16,6 +16,7 @@ from gnuradio.rcsmld.pdsch_decoder import pdsch_decoder
 from gnuradio.rcsmld.pdsch_demapper import pdsch_demapper
 from gnuradio.rcsmld.rcsmld_metric import rcsmld_metric
 
+from rcsmld.detection.rows import MAX_LAYERS
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import Cell
 

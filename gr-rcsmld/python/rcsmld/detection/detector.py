@@ -77,7 +77,7 @@ class Detector:
         if prior is not None:
             prior = _rows("prior", _array("prior", prior, np.float32), batch, (stages.bits,))
         if covariance is not None:
-            covariance = _covariance(covariance, batch, rx)
+            covariance = checked_covariance(covariance, batch, rx)
         noise, error = _variance("noise_var", noise_var, batch), _variance("ce_var", ce_var, batch)
         llr = np.empty((*batch, stages.bits), np.float32)
         h = _rows("h", h, batch, h.shape[-2:])
@@ -99,7 +99,7 @@ class Detector:
             counts = self._settings.candidates
             if counts and (len(counts) != layers or max(counts) > 1 << max(bits)):
                 raise UserError(
-                    f"candidates must hold a count of at most {1 << max(bits)} for each of {layers} layers, not {counts}"
+                    f"candidates must hold {layers} counts, one per layer, of at most {1 << max(bits)}: {counts}"
                 )
             self._by_rank[layers] = stages_for(bits, self._settings)
         return self._by_rank[layers]
@@ -147,7 +147,7 @@ def _variance(name: str, given: ArrayLike, batch: tuple[int, ...]) -> float | np
     return array if array.ndim == 0 else _rows(name, array, batch, ())
 
 
-def _covariance(given: ArrayLike, batch: tuple[int, ...], rx: int) -> np.ndarray:
+def checked_covariance(given: ArrayLike, batch: tuple[int, ...], rx: int) -> np.ndarray:
     matrix = _array("covariance", given, np.complex64)
     rows = matrix if matrix.shape == (rx, rx) else _rows("covariance", matrix, batch, (rx, rx))
     with np.errstate(invalid="ignore", over="ignore"):
