@@ -145,7 +145,7 @@ def test_a_folder_from_elsewhere_is_refused(folder, capsys, old, new, message):
 def test_other_files_are_not_overwritten(tmp_path, capsys):
     (tmp_path / "results.csv").write_text("mine")
     assert sweep(tmp_path, TINY) == 2
-    assert sweep(tmp_path / "results.csv", TINY) == 2
+    assert sweep(tmp_path / "results.csv", TINY) == 5
     assert contents(tmp_path) == {"results.csv": b"mine"}
     assert "cannot write" in capsys.readouterr().err
 

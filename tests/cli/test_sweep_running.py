@@ -71,7 +71,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, undistur
         with distributed.Client(address) as client:
             client.wait_for_workers(2, timeout=90)
         sweep = stack.enter_context(small_sweep(folder, "--scheduler", address))
-        wait_until(lambda: len(journal_lines(folder)) >= 5)
+        wait_until(lambda: len(journal_lines(folder)) >= 5 or sweep.poll() is not None)
         victim.kill()
         assert len(journal_lines(folder)) < SMALL_RUNS
         messages = sweep.communicate(timeout=120)[1]

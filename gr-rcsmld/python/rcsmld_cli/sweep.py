@@ -11,13 +11,13 @@ from rcsmld.simulation.contender import NICKNAMES
 from rcsmld.simulation.plan import MAX_POINTS, Plan
 from rcsmld.simulation.results import TARGETS, Results
 from rcsmld_cli import link_options
+from rcsmld_cli.exit_status import ExitStatus
 from rcsmld_cli.link_options import Option, truth, whole
 from rcsmld_cli.sweep_file import read_options
 
 _DETECTORS = ("mmse", "spic", "paper", "rcsmld")
 _TEST_SNRS = {1: "16:32:2", 2: "26:44:2", 3: "8:36:4", 4: "22:44:2"}
 _OTHER_SNRS = "0:40:4"
-_INTERRUPTED = 130
 
 
 def snr_values(text: str) -> tuple[float, ...]:
@@ -87,10 +87,10 @@ def run(args: argparse.Namespace) -> int:
         )
     except KeyboardInterrupt:
         print("Stopped. The finished runs are saved, and the same command goes on from them.", file=sys.stderr)
-        return _INTERRUPTED
+        return ExitStatus.INTERRUPTED
     print(_summary(results))
     print(f"\nTables, plots and settings are in {args.out}")
-    return 0
+    return ExitStatus.OK
 
 
 def _summary(results: Results) -> str:

@@ -4,7 +4,6 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache
-from numbers import Integral
 
 import numpy as np
 
@@ -50,11 +49,11 @@ class ChannelEmulator:
 
     def __init__(self, n_tx: int, n_rx: int, sample_rate: float, settings: ChannelSettings, seed: int = 0) -> None:
         for name, count in (("n_tx", n_tx), ("n_rx", n_rx)):
-            if not isinstance(count, Integral) or not 1 <= count <= MAX_ANTENNAS:
+            if not isinstance(count, int | np.integer) or not 1 <= count <= MAX_ANTENNAS:
                 raise UserError(f"{name} must be 1 to {MAX_ANTENNAS}, not {count!r}")
         if not 1e5 <= sample_rate <= 1e9:
             raise UserError(f"sample_rate must lie within 1e5 to 1e9 Hz, not {sample_rate!r}")
-        if not isinstance(seed, Integral) or seed < 0:
+        if not isinstance(seed, int | np.integer) or seed < 0:
             raise UserError(f"seed must be a whole number, 0 or more, not {seed!r}")
         self.n_tx, self.n_rx, self.sample_rate = n_tx, n_rx, sample_rate
         self._evm_key, self._noise_key, self._fading_seed = map(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from numbers import Integral
 from typing import Any, NamedTuple
 
 from rcsmld import __version__
@@ -56,9 +55,9 @@ class Plan:
     estimated: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.subframes, Integral) or self.subframes < 2:
+        if not isinstance(self.subframes, int) or self.subframes < 2:
             raise UserError(f"subframes must be a whole number, 2 or more, not {self.subframes!r}")
-        if not isinstance(self.seed, Integral) or not 0 <= self.seed < 2**63:
+        if not isinstance(self.seed, int) or not 0 <= self.seed < 2**63:
             raise UserError(f"seed must be a whole number from 0 to 2**63 - 1, not {self.seed!r}")
         if not 1 <= len(self.snr_db) <= MAX_POINTS or not all(-100 <= snr <= 200 for snr in self.snr_db):
             raise UserError(f"snr must be 1 to {MAX_POINTS} values from -100 to 200 dB")

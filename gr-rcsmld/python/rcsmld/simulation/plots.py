@@ -2,6 +2,8 @@
 
 import io
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -23,7 +25,7 @@ def throughput_png(results: Results) -> bytes:
     for target in TARGETS:
         axes.axhline(target, color="0.5", linewidth=0.8, linestyle=":", zorder=1)
     peak = results.plan.scenario.peak_mbps
-    axes.secondary_yaxis("right", (lambda share: share * peak, lambda rate: rate / peak)).set_ylabel("Mb/s")
+    axes.secondary_yaxis("right", (partial(np.multiply, peak), partial(np.multiply, 1 / peak))).set_ylabel("Mb/s")
     return _png(figure)
 
 
@@ -43,7 +45,7 @@ def _curves(results: Results, quantity: str) -> tuple[Figure, Axes]:
         values, low, high = np.array(results.curve(name, quantity)).T
         if quantity == "bler":
             values[values == 0] = np.nan
-        style = {"color": colormaps["tab10"](number % 10), "marker": _MARKERS[number % len(_MARKERS)]}
+        style: dict[str, Any] = {"color": colormaps["tab10"](number % 10), "marker": _MARKERS[number % len(_MARKERS)]}
         line = "-" if number < 10 else "--"
         bars = axes.errorbar(
             plan.snr_db, values, (values - low, high - values), None, line, label=name, ms=4, lw=1.3, **style
@@ -53,7 +55,7 @@ def _curves(results: Results, quantity: str) -> tuple[Figure, Axes]:
     axes.set_title(_title(plan), fontsize=10)
     axes.grid(alpha=0.3)
     columns = max(1, min(5, 90 // (max(map(len, plan.detectors)) + 6)))
-    figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=columns, frameon=False, fontsize=9)
     return figure, axes
 
 

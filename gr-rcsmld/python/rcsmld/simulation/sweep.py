@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from rcsmld.errors import UserError
+from rcsmld.errors import OutputError, UserError
 from rcsmld.simulation import folder as files
 from rcsmld.simulation import plots
 from rcsmld.simulation.plan import Plan
@@ -42,7 +42,7 @@ def run_sweep(
             files.replace_file(folder / files.THROUGHPUT_PLOT, plots.throughput_png(results))
             files.replace_file(folder / files.BLER_PLOT, plots.bler_png(results))
     except OSError as error:
-        raise UserError(f"cannot write the sweep to the folder {folder}: {error.strerror or error}") from None
+        raise OutputError(f"cannot write the sweep to the folder {folder}: {error.strerror or error}") from None
     return results
 
 

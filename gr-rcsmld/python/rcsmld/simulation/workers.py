@@ -84,7 +84,8 @@ def cluster_workers(address: str) -> Iterator[Workers]:
         except TimeoutError:
             raise UserError(f"the scheduler at {address} has no workers: start `dask worker {address}`") from None
         waiting = iter(runs)
-        futures = distributed.as_completed(client.map(Run.simulate, list(islice(waiting, _CLUSTER_BACKLOG))))
+        futures = distributed.as_completed(loop=client.loop)
+        futures.update(client.map(Run.simulate, list(islice(waiting, _CLUSTER_BACKLOG))))
         try:
             for future in futures:
                 yield future.result()
