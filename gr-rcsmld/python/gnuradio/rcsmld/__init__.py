@@ -9,6 +9,7 @@ except ImportError as _error:
         name="gnuradio",
     ) from _error
 
+from gnuradio.rcsmld import companion as companion
 from gnuradio.rcsmld.channel_emulator import channel_emulator
 from gnuradio.rcsmld.channel_ingest import channel_ingest
 from gnuradio.rcsmld.detector import detector

@@ -1,7 +1,10 @@
 """A receiver's results, summed up when the flowgraph ends."""
 
+import threading
+from collections.abc import Callable
 from typing import Any
 
+from gnuradio import gr
 from gnuradio.rcsmld.base import Block
 from gnuradio.rcsmld.messages import block_from_pdu, event_from_pmt
 
@@ -10,19 +13,29 @@ from rcsmld.receiver.events import CellFound, ChannelQuality, Dropped, Notice
 from rcsmld.simulation.tally import Tally
 
 
-class link_report(Block):
+class link_report(gr.hier_block2):
     """Prints the cell, any notices and, at the end, block error rate and throughput, each line after `label`.
 
-    Message inputs: `results` and `status`, from one receiver. `tally` holds the counts.
+    Message inputs: `results` and `status`, each from one sender. `tally` holds the counts.
     """
 
     def __init__(self, label: str = "Link") -> None:
-        super().__init__("link_report")
+        super().__init__("link_report", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))
         self.tally = Tally()
         self._label = label
         self._subframes = self._dropped = self._system_blocks = 0
-        self.on_message("results", self._count)
-        self.on_message("status", self._note)
+        self._ended: dict[str, bool] = {}  # of the ports that are connected
+        self._lock = threading.Lock()
+        # A message sink ends with the first of its senders, and a demapper ends before its decoder.
+        for name, handler in {"results": self._count, "status": self._note}.items():
+            self.message_port_register_hier_in(name)
+            self.msg_connect(self, name, _Port(name, handler, self._follow), name)
+
+    def _follow(self, port: str, ended: bool) -> None:
+        with self._lock:
+            self._ended[port] = ended
+            if "results" in self._ended and all(self._ended.values()):
+                self._sum_up()
 
     def _count(self, message: Any) -> None:
         block = block_from_pdu(message)
@@ -42,7 +55,7 @@ class link_report(Block):
             case Notice():
                 self._print(event.message)
 
-    def stopped(self) -> None:
+    def _sum_up(self) -> None:
         tally = self.tally
         parts = [f"{tally.blocks} blocks"]
         if tally.blocks:
@@ -57,3 +70,16 @@ class link_report(Block):
 
     def _print(self, text: str) -> None:
         print(f"{self._label}: {text}\n", end="", flush=True)
+
+
+class _Port(Block):
+    def __init__(self, name: str, handler: Callable[[Any], None], follow: Callable[[str, bool], None]) -> None:
+        super().__init__("link_report")
+        self._port, self._follow = name, follow
+        self.on_message(name, handler)
+
+    def started(self) -> None:
+        self._follow(self._port, False)
+
+    def stopped(self) -> None:
+        self._follow(self._port, True)
