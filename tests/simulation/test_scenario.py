@@ -3,6 +3,7 @@ import argparse
 import numpy as np
 import pytest
 
+from rcsmld.detection.plan import make_plan
 from rcsmld.errors import UserError
 from rcsmld.lte import ofdm, pdsch
 from rcsmld.simulation.contender import Contender
@@ -77,9 +78,7 @@ def test_a_wrong_flag_is_named(flags):
 @pytest.mark.parametrize(
     ("test", "text", "in_full"),
     [
-        (1, "paper", "paper:candidates=5/5/3/3"),
-        (2, "paper:alpha=1", "paper:candidates=7/7/4/4:alpha=1.0"),
-        (1, "basic", "basic:candidates=7/7/5/5"),
+        (2, "paper:alpha=1", "paper:alpha=1.0"),
         (1, "basic:candidates=2/2/2/2", "basic:candidates=2/2/2/2"),
         (3, "MAP+SPIC", "map:combining=on"),
         (1, "default:feedback:estimated", "rcsmld:tx_evm=0.06:estimated:feedback"),
@@ -89,3 +88,12 @@ def test_a_wrong_flag_is_named(flags):
 )
 def test_detectors_take_what_the_test_implies(test, text, in_full):
     assert Contender.from_text(text, PRESETS[test]).to_text() == in_full
+
+
+@pytest.mark.parametrize(
+    ("test", "name", "counts"),
+    [(1, "paper", (5, 5, 3, 3)), (1, "basic", (7, 7, 5, 5)), (2, "paper", (7, 7, 4, 4)), (3, "paper", (4, 4, 3, 3))],
+)
+def test_bare_names_take_each_tests_candidate_counts(test, name, counts):
+    link = PRESETS[test]
+    assert make_plan(link.bits_per_layer, Contender.from_text(name, link).detector).candidates == counts

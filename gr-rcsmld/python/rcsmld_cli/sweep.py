@@ -16,7 +16,7 @@ from rcsmld_cli.link_options import Option, truth, whole
 from rcsmld_cli.sweep_file import read_options
 
 _DETECTORS = ("mmse", "spic", "paper", "rcsmld")
-_TEST_SNRS = {1: "16:32:2", 2: "26:44:2", 3: "8:36:4", 4: "22:44:2"}
+_TEST_SNRS = {1: "12:22:1", 2: "24:40:2", 3: "12:42:3", 4: "20:38:2"}
 _OTHER_SNRS = "0:40:4"
 
 

@@ -16,11 +16,6 @@ NICKNAMES = {
     "map+spic": "map:combining=on",
     "mcmc": "paper:gibbs=on",
 }
-# At rank 4, by bits per symbol. The paper gives those for 16QAM and 64QAM.
-_CANDIDATES = {
-    "paper": {2: (4, 4, 3, 3), 4: (5, 5, 3, 3), 6: (7, 7, 4, 4)},
-    "basic": {2: (4, 4, 3, 3), 4: (7, 7, 5, 5), 6: (14, 9, 5, 4)},
-}
 
 
 @dataclass(frozen=True)
@@ -36,19 +31,15 @@ class Contender:
     def from_text(cls, text: str, scenario: Scenario, estimated: bool = False) -> "Contender":
         """Read a DetectorSettings text, or one that starts with a nickname, with ":estimated" and ":feedback" added.
 
-        Unless the text says otherwise, `paper` and `basic` take the paper's candidate counts and `rcsmld` is told the
-        transmitter's EVM. The paper's methods are not: they do not whiten.
+        Unless the text says otherwise, `rcsmld` is told the transmitter's EVM. The paper's methods do not whiten.
         """
         method, *options = (part.strip() for part in text.lower().split(":"))
         own = [option for option in options if option not in ("estimated", "feedback")]
         detector = DetectorSettings.from_text(":".join([NICKNAMES.get(method, method), *own]))
-        bits = scenario.bits_per_layer
-        if detector.candidates is None and detector.method in _CANDIDATES and bits == (bits[0],) * 4:
-            detector = replace(detector, candidates=_CANDIDATES[detector.method].get(bits[0]))
         if detector.method == "rcsmld" and not any(option.replace("-", "_").startswith("tx_evm") for option in own):
             detector = replace(detector, tx_evm=scenario.evm)
         try:
-            stages_for(bits, detector)
+            stages_for(scenario.bits_per_layer, detector)
         except UserError as error:
             raise UserError(f"detector {text}: {error}") from None
         return cls(":".join([method, *options]), detector, estimated or "estimated" in options, "feedback" in options)
