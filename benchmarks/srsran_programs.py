@@ -3,7 +3,9 @@
 import argparse
 import math
 import re
+import resource
 import subprocess
+import time
 from pathlib import Path
 
 TURBO = "lib/src/phy/fec/turbo/test/turbodecoder_test"
@@ -48,7 +50,17 @@ def turbo_frame_fails(program: Path, k: int, iterations: int, ebn0_db: float, se
 
 
 def subframe_seconds(program: Path, n_prb: int, tm: int, mcs: int, snr_db: float, subframes: int) -> float:
-    """The UE's mean time from samples to bits. The program fails unless every block is right."""
+    """The UE's mean CPU time from samples to bits. The program fails unless every block is right.
+
+    It times itself by the clock, so its figure is scaled by the share of a core that it got.
+    """
+    start, used = time.perf_counter(), _children_cpu_seconds()
     (rates,) = _run(program, r"UE:\s+([\d.]+\s+[\d.]+)", p=n_prb, t=tm, m=mcs, S=snr_db, s=subframes)
     granted, processed = map(float, rates.split())
-    return 1e-3 * granted / processed
+    share = (_children_cpu_seconds() - used) / (time.perf_counter() - start)
+    return 1e-3 * granted / processed * min(share, 1)
+
+
+def _children_cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime

@@ -4,8 +4,7 @@
 
 Both get one control symbol and a flat, orthogonal channel, and both estimate the channel and search the PDCCH.
 srsRAN's test program is told the cell and the timing, so the first row is the like-for-like one; in the second we
-also track time and frequency. Start-up is left out. Each figure is the best of several interleaved rounds. Ours is CPU
-time; srsRAN times its one thread by the clock, so run this on a quiet machine.
+also track time and frequency. Start-up is left out. Each figure is the median of several interleaved rounds.
 """
 
 import argparse
@@ -66,11 +65,11 @@ def main() -> None:
     columns = ("total", *STAGES)
     print(f"{'ms a subframe':<20}" + "".join(f"{name:>11}" for name in columns) + ("  of srsRAN's" if srsran else ""))
     for name, rounds in ours.items():
-        best = min(rounds, key=lambda seconds: seconds["total"])
-        ratio = f"{best['total'] / min(theirs):12.2f}x" if srsran else ""
-        print(f"{'ours, ' + name:<20}" + "".join(f"{1e3 * best[column]:11.3f}" for column in columns) + ratio)
+        median = sorted(rounds, key=lambda seconds: seconds["total"])[ROUNDS // 2]
+        ratio = f"{median['total'] / np.median(theirs):12.2f}x" if srsran else ""
+        print(f"{'ours, ' + name:<20}" + "".join(f"{1e3 * median[column]:11.3f}" for column in columns) + ratio)
     if srsran:
-        print(f"{'srsRAN':<20}{1e3 * min(theirs):11.3f}")
+        print(f"{'srsRAN':<20}{1e3 * np.median(theirs):11.3f}")
 
 
 if __name__ == "__main__":

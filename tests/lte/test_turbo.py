@@ -11,8 +11,6 @@ from rcsmld.lte.coding.rate_matching import circular_buffer
 from rcsmld.lte.coding.segmentation import CodeBlock
 from support.codewords import noisy_llr
 
-pytestmark = pytest.mark.kernel
-
 NO_CRC = 2
 
 
@@ -41,6 +39,7 @@ def test_the_twin_finds_the_best_paths_of_exhaustive_search():
 
 
 @pytest.mark.parametrize(("k", "snr_db"), [(40, -1), (48, 3), (104, 0), (504, -1), (1056, 3), (2112, 0)])
+@pytest.mark.kernel
 def test_with_a_full_warm_up_the_kernel_equals_the_twin(simd_target, k, snr_db):
     _, llr = received(k, snr_db)
     llr[0, 1, ::5] = 0
@@ -51,6 +50,7 @@ def test_with_a_full_warm_up_the_kernel_equals_the_twin(simd_target, k, snr_db):
 
 
 @pytest.mark.parametrize("wrong", [0, 0.03, 0.5])
+@pytest.mark.kernel
 def test_llrs_at_the_clipping_level_do_not_overflow(simd_target, wrong):
     rng = np.random.default_rng(1)
     coded = turbo.encode(rng.integers(0, 2, 200, np.uint8)) ^ (rng.random((3, 204)) < wrong)
@@ -63,6 +63,7 @@ def test_llrs_at_the_clipping_level_do_not_overflow(simd_target, wrong):
 
 @pytest.mark.parametrize("k", [40, 296, 1088, 6144])
 @pytest.mark.parametrize("rate", [None, 0.9])
+@pytest.mark.kernel
 def test_every_target_gives_the_same_numbers(k, rate):
     _, llr = received(k, 6 if rate else -1.5, 2, rate)
     results = []
@@ -72,6 +73,7 @@ def test_every_target_gives_the_same_numbers(k, rate):
     assert all(np.array_equal(result, results[0]) for result in results)
 
 
+@pytest.mark.kernel
 def test_every_size_decodes_near_its_limit():
     for k in turbo.BLOCK_SIZES:
         bits, llr = received(k, 1.5 if k < 200 else 0 if k < 1024 else -0.6, 4, crc="24A")
@@ -96,6 +98,7 @@ def test_windows_cost_little_at_rate_0_93(k, snr_db):
 
 
 @pytest.mark.parametrize("scale", [1e-34, 1e-6, 0.3, 7, 3e4, 1e34])
+@pytest.mark.kernel
 def test_scale_does_not_matter(scale):
     bits, llr = received(2048, -0.8, 20)
     assert (turbo.decode(llr * scale, crc="24B").bits == bits).all()

@@ -89,7 +89,7 @@ class Codeword:
         elif self._is_sure or self._support(passed, llr) > UNDECIDED:
             self.payload, self._is_repeat = passed, True
 
-    def prior(self) -> np.ndarray | None:
+    def beliefs(self) -> np.ndarray | None:
         """What decoding has shown of the scrambled bits [g], as LLRs."""
         if self.payload is not None:
             return KNOWN_LLR * self._signs(self.payload)

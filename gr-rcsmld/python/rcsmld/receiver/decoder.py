@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,22 +17,22 @@ from rcsmld.lte.grant import SI_RNTI, Grant
 from rcsmld.lte.ue import UeConfig
 from rcsmld.receiver import harq
 from rcsmld.receiver.codeword import Codeword
-from rcsmld.receiver.feedback import detect_again
+from rcsmld.receiver.feedback import further_llrs
 from rcsmld.receiver.records import DecodedBlock
 
 __all__ = ["TransportDecoder"]
 
 MAX_ITERATIONS = 64
 MAX_FEEDBACK_PASSES = 16
-DEFAULT_FEEDBACK_PASSES = 3
+DEFAULT_FEEDBACK_PASSES = 6
 
 
 class TransportDecoder:
     """Layer demapping, descrambling, HARQ combining, turbo decoding and the CRC, for one UE and system information.
 
     `max_iterations` counts full turbo iterations; a code block stops as soon as its CRC passes. With `feedback`, a
-    grant that has a failed block is detected again with those settings, up to `feedback_passes` times. Results
-    depend neither on `threads` nor on how the grants are shared between calls.
+    grant that has a failed block is detected again with those settings, up to `feedback_passes` times while that
+    makes progress. Results depend neither on `threads` nor on how the grants are shared between calls.
     """
 
     def __init__(
@@ -117,17 +118,18 @@ class TransportDecoder:
             columns = slice(columns.stop, columns.stop + block.bits_per_symbol * block.layers)
             codewords[key] = Codeword(cell, tti, grant, block, columns, len(llr), n_ir, history)
 
-        passes_left = 0 if self.feedback is None or model is None else self.feedback_passes
+        further: Iterable[np.ndarray] = ()
+        passes = 0
+        if self.feedback is not None and model is not None:
+            passes = self.feedback_passes
+            further = further_llrs(stages_for(grant.bits_per_layer, self.feedback), model, list(codewords.values()))
         pending = list(codewords.values())
-        while True:
+        for done, latest in enumerate(chain([llr], further)):
             for codeword in pending:
-                codeword.attempt(llr, self.max_iterations, threads, extrinsic=passes_left > 0)
+                codeword.attempt(latest, self.max_iterations, threads, extrinsic=done < passes)
             pending = [codeword for codeword in pending if codeword.is_pending]
-            if not pending or not passes_left:
+            if not pending or done == passes:
                 break
-            assert self.feedback is not None and model is not None
-            llr = detect_again(stages_for(grant.bits_per_layer, self.feedback), model, list(codewords.values()))
-            passes_left -= 1
 
         for key, codeword in codewords.items():
             self._buffers[key] = codeword.history()
