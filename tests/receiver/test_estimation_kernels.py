@@ -8,11 +8,13 @@ import rcsmld._receiver as _receiver
 
 from estimation_draws import estimates_of, fading, gaussian, received
 from rcsmld.lte.cell import Cell
+from rcsmld.receiver.dci_evidence import evidence, reference_evidence
 from rcsmld.receiver.estimation import reference
 from rcsmld.receiver.estimation.design import FilterFamily
 from rcsmld.receiver.estimation.layout import layout_of
 from rcsmld.receiver.estimation.statistics import measure
 from rcsmld.receiver.extraction import reference_gather
+from rcsmld.receiver.pdcch_search import reference_combine
 
 pytestmark = pytest.mark.kernel
 
@@ -60,6 +62,7 @@ def gathering(n_rx, ports, layers, count, known=False):
     h[3] = 0
     error_var = None if known else rng.random((14, 24), np.float32)
     symbols, subcarriers = (rng.integers(0, limit, count, np.int32) for limit in (14, 24))
+    symbols[1::2] = symbols[:-1:2]  # transmit diversity's pairs
     precoders = gaussian(rng, 3, ports, layers).astype(np.complex64) if layers else None
     return [grid, h, 0.25, error_var, symbols, subcarriers, rng.random(14, np.float32), precoders]
 
@@ -102,3 +105,26 @@ def test_smoothing_refuses_arrays_that_do_not_fit():
     out.h = out.h.astype(complex)
     with pytest.raises(ValueError, match="wrong type"):
         wiener.smooth(pilots, grid, 0, out, 0)
+
+
+@pytest.mark.parametrize("ports", [1, 2, 4])
+@pytest.mark.parametrize(("n_rx", "groups", "places"), [(1, 1, 1), (3, 7, 1), (8, 5, 5)])
+def test_combining_the_control_region_equals_its_twin(ports, n_rx, groups, places):
+    rng = np.random.default_rng(groups)
+    grid, h = gaussian(rng, 3, 14, n_rx, 24), gaussian(rng, 3, 4, n_rx, ports, 24)
+    rows, symbols, subcarriers = rng.integers(0, 3, groups), *(rng.integers(0, end, (places, 12)) for end in (4, 24))
+    arguments = grid, h, rows, symbols, subcarriers
+    for native, twin in zip(_receiver.combine(*arguments), reference_combine(*arguments), strict=True):
+        np.testing.assert_allclose(native, twin, atol=1e-5)
+    for spoilt in [(rows + 3, symbols, subcarriers), (rows, symbols + 4, subcarriers), (rows, symbols, -subcarriers)]:
+        with pytest.raises(ValueError, match="outside the grid"):
+            _receiver.combine(grid, h, *spoilt)
+
+
+@pytest.mark.parametrize("amplitude", [0, 0.1, 0.7, 30])
+@pytest.mark.parametrize("scale", [0, 1e-3, 1, 1e6])
+def test_evidence_equals_its_twin(amplitude, scale):
+    rng = np.random.default_rng(1)
+    bits, gain = rng.integers(0, 2, 144, np.uint8), scale * rng.random(72, np.float32)
+    soft = (amplitude * gain.repeat(2) * (2.0 * bits - 1) + np.sqrt(gain.repeat(2)) * rng.normal(size=144)).astype("f4")
+    assert evidence(soft, gain, bits, 27) == pytest.approx(reference_evidence(soft, gain, bits, 27), abs=1e-6)

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from estimation_draws import estimates_of, fading, gaussian, joined, received, squared_error, wiener_bound
+from estimation_draws import estimates_of, fading, gaussian, joined, received, squared_error, symbol_times, wiener_bound
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import Cell
+from rcsmld.lte.ofdm import subcarrier_frequencies
 from rcsmld.receiver.estimation import ChannelEstimator, stream
 from rcsmld.receiver.estimation.layout import layout_of
 from rcsmld.receiver.records import Subframes
@@ -116,6 +117,16 @@ def test_it_follows_a_change_within_a_few_subframes(rng, before, after):
     assert squared_error(estimates, channels[1])[54:-1].mean() * 10 ** (after[3] / 10) < 0.25
 
 
+def test_it_follows_timing_that_wanders(rng):
+    """By up to 20 ppm, on a channel whose profile would otherwise be learnt as one sharp line."""
+    cell = Cell(1, 6, 1)
+    delays = 1e-6 * np.sin(symbol_times(cell, range(600)) / 0.05)
+    ramps = np.exp(2j * np.pi * delays[..., None] * 15e3 * subcarrier_frequencies(72))
+    error = error_over_noise(rng, cell, fading(rng, cell, 1, 600, "EPA", 70) * ramps[:, :, None, None], 30)
+    assert error.mean() < 0.15
+    assert error.mean((1, 2, 3, 4)).max() < 1
+
+
 @pytest.mark.parametrize("disturbance", ["burst", "phase step", "gain step"])
 def test_a_disturbance_does_not_spread_to_its_neighbours(rng, disturbance):
     cell = Cell(1, 6, 4)
@@ -170,6 +181,17 @@ def test_any_scale_and_no_noise(rng, scale, snr_db):
     if scale > 1e-30:
         assert squared_error(estimates, h * scale).mean() / scale**2 < max(1e-7, 0.05 * 10 ** (-snr_db / 10))
         assert 10 * np.log10(estimates[0].snr()) == pytest.approx(min(snr_db, 57), abs=2.5)
+
+
+@pytest.mark.parametrize("n_rx", [2, 5, 8])
+@pytest.mark.parametrize("ports", [1, 4])
+def test_noise_free_input_on_more_antennas_than_ports(rng, ports, n_rx):
+    """The noise covariance is then nothing but rounding errors."""
+    cell = Cell(4, 25, ports)
+    h = fading(rng, cell, n_rx, 1, "static", 0) * np.exp(1j * rng.uniform(-1e-4, 1e-4, (40, 1, 1, 1, 1)))
+    estimates = estimates_of(cell, received(rng, cell, h, np.inf))
+    assert (abs(joined(estimates, lambda e: e.h) - whitened(estimates, h)) ** 2).max() < 1
+    assert 0 < joined(estimates, lambda e: e.error_var).max() < 1
 
 
 def test_grids_that_do_not_fit_the_cell_are_refused():

@@ -1,3 +1,3 @@
-rcsmld_add_kernels(_receiver module.cc directions.cc extraction.cc smoothing.cc)
+rcsmld_add_kernels(_receiver module.cc directions.cc diversity.cc evidence.cc extraction.cc smoothing.cc)
 # Complex products without the test for infinities that C asks for: the grids are finite.
 target_compile_options(_receiver PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)

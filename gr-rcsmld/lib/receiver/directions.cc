@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 namespace rcsmld::receiver {
 namespace {
@@ -32,7 +33,8 @@ Matrix NoiseCovariance(const Matrix& total, const Matrix& explained, size_t n, s
   return noise;
 }
 
-Matrix InverseCholesky(const Matrix& covariance, size_t n) {
+// Nothing, if some antenna's own noise is below `least` times its entry of `total`.
+std::optional<Matrix> InverseCholesky(const Matrix& covariance, size_t n, const Matrix& total, double least) {
   Matrix lower, inverse;
   for (size_t i = 0; i < n; ++i) {
     double pivot = covariance[i][i].real();
@@ -42,8 +44,8 @@ Matrix InverseCholesky(const Matrix& covariance, size_t n) {
       lower[i][j] = sum * inverse[j][j].real();
       pivot -= std::norm(lower[i][j]);
     }
-    // Rounding can leave the covariance of noise-free input a little indefinite.
-    const double scale = 1 / std::sqrt(std::max(pivot, kOwnFloor * covariance[i][i].real()));
+    if (pivot < least * total[i][i].real()) return std::nullopt;
+    const double scale = 1 / std::sqrt(pivot);
     inverse[i][i] = scale;
     for (size_t j = 0; j < i; ++j) {
       for (size_t k = j; k < i; ++k) inverse[i][j] -= scale * lower[i][k] * inverse[k][j];
@@ -110,7 +112,13 @@ void Diagonalise(Matrix matrix, Matrix& basis, size_t n) {
 Directions FindDirections(const Matrix& total, const Matrix& explained, size_t antennas, size_t pilots, size_t modes) {
   Directions found;
   found.covariance = NoiseCovariance(total, explained, antennas, pilots, modes);
-  found.whitener = InverseCholesky(found.covariance, antennas);
+  // Rounding can leave the covariance of noise-free input indefinite. Loading the diagonal always ends that.
+  const double least = kOwnFloor / 2 / pilots;
+  std::optional<Matrix> whitener;
+  for (double load = kOwnFloor; !(whitener = InverseCholesky(found.covariance, antennas, total, least)); load *= 2) {
+    for (size_t i = 0; i < antennas; ++i) found.covariance[i][i] += load * total[i][i].real() / pilots;
+  }
+  found.whitener = *whitener;
   Diagonalise(Congruence(found.whitener, explained, antennas), found.whitener, antennas);
   return found;
 }

@@ -1,6 +1,4 @@
 // A grant's resource elements, with the precoder folded into the channel. extraction.py holds the twin.
-#include <cmath>
-
 #include "receiver/kernels.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -16,10 +14,6 @@ namespace hn = hwy::HWY_NAMESPACE;
 struct PrecoderRow {
   Complex plain[kMaxLayers], turned[kMaxLayers];
 };
-
-HWY_INLINE float ErrorAt(const Gathering& job, size_t symbol, size_t subcarrier) {
-  return job.error_var ? job.error_var[symbol * job.width + subcarrier] * job.gains[symbol] * job.gains[symbol] : 0;
-}
 
 // A vector holds one antenna's layers. What it stores past them, the next store overwrites.
 template <size_t kPorts>
@@ -60,43 +54,11 @@ void GatherLayers(const Gathering job) {
       }
     }
     job.noise_var[re] = job.noise;
-    job.ce_var[re] = ErrorAt(job, symbol, subcarrier) * per_layer;
-  }
-}
-
-// 36.211 6.3.4.3: a pair of REs carries (x0, x1) on one port and (-x1*, x0*) on another, at half power.
-void GatherDiversity(const Gathering job) {
-  for (size_t re = 0; re < job.count; re += 2) {
-    const size_t plain_port = job.ports == 4 ? re / 2 % 2 : 0, other_port = plain_port + job.ports / 2;
-    Complex matched[2], leakage;
-    float gain[2] = {};
-    for (size_t antenna = 0; antenna < job.antennas; ++antenna) {
-      Complex y[2], plain[2], other[2];
-      for (size_t i = 0; i < 2; ++i) {
-        const size_t row = job.symbols[re + i] * job.antennas + antenna, subcarrier = job.subcarriers[re + i];
-        const float amplitude = job.gains[job.symbols[re + i]] * std::sqrt(0.5f);
-        y[i] = job.grid[row * job.width + subcarrier];
-        plain[i] = job.channel[(row * job.ports + plain_port) * job.width + subcarrier] * amplitude;
-        other[i] = job.channel[(row * job.ports + other_port) * job.width + subcarrier] * amplitude;
-      }
-      matched[0] += std::conj(plain[0]) * y[0] + other[1] * std::conj(y[1]);
-      matched[1] += std::conj(plain[1]) * y[1] - other[0] * std::conj(y[0]);
-      gain[0] += std::norm(plain[0]) + std::norm(other[1]);
-      gain[1] += std::norm(plain[1]) + std::norm(other[0]);
-      leakage += std::conj(plain[1]) * other[1] - std::conj(plain[0]) * other[0];
-    }
-    for (size_t i = 0; i < 2; ++i) {
-      const float amplitude = std::sqrt(gain[i]), inverse = gain[i] > 0 ? 1 / amplitude : 0;
-      job.y[re + i] = matched[i] * inverse;
-      job.h[re + i] = amplitude;
-      job.noise_var[re + i] = job.noise + std::norm(leakage * inverse);
-      job.ce_var[re + i] = ErrorAt(job, job.symbols[re + i], job.subcarriers[re + i]);
-    }
+    job.ce_var[re] = job.ErrorAt(re) * per_layer;
   }
 }
 
 void GatherAll(const Gathering& job) {
-  if (!job.precoders) return GatherDiversity(job);
   (job.ports == 4 ? GatherLayers<4> : job.ports == 2 ? GatherLayers<2> : GatherLayers<1>)(job);
 }
 
@@ -106,6 +68,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace rcsmld::receiver {
 HWY_EXPORT(GatherAll);
-void Gather(const Gathering& job) { HWY_DYNAMIC_DISPATCH(GatherAll)(job); }
+void GatherPrecoded(const Gathering& job) { HWY_DYNAMIC_DISPATCH(GatherAll)(job); }
 }  // namespace rcsmld::receiver
 #endif

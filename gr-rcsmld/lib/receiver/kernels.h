@@ -31,7 +31,7 @@ struct Filter {
   std::vector<Complex> time_shapes, frequency_shapes;
 };
 
-// The arrays of estimation/estimate.py, each from the first subframe to be filtered.
+// As in estimation/reference.py. The outputs are those of estimation/estimate.py, from the first subframe to be filled.
 struct Smoothing {
   const Filter& filter;
   size_t count, antennas, subcarriers;
@@ -57,8 +57,29 @@ struct Gathering {
   const Complex* precoders;  // null for transmit diversity
   Complex *y, *h;
   float *noise_var, *ce_var;
+
+  // The error variance of the channel of all layers together.
+  float ErrorAt(size_t re) const {
+    return error_var ? error_var[symbols[re] * width + subcarriers[re]] * gains[symbols[re]] * gains[symbols[re]] : 0;
+  }
 };
 
-void Gather(const Gathering& job);
+void GatherPrecoded(const Gathering& job);
+void GatherDiversity(const Gathering& job);  // both REs of a pair lie in one symbol
+
+// As in pdcch_search.py: `groups` of `count` REs, each group within the subframe that `rows` names.
+struct Combining {
+  size_t groups, count, antennas, ports, width, grid_symbols, h_symbols;
+  const Complex *grid, *h;
+  const int32_t *rows, *symbols, *subcarriers;
+  size_t place_stride;  // 0 where all groups share their symbols and subcarriers
+  Complex* matched;
+  float* gain;
+};
+
+void Combine(const Combining& job);
+
+// As in dci_evidence.py.
+double Evidence(const float* soft, const float* gain, const uint8_t* bits, size_t count, size_t dci_bits);
 
 }  // namespace rcsmld::receiver

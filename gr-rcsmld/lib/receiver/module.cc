@@ -1,4 +1,4 @@
-// rcsmld._receiver. The NumPy twins in receiver/estimation/reference.py and receiver/extraction.py document it.
+// rcsmld._receiver. Each function is documented by its NumPy twin, which kernels.h names.
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -142,9 +142,37 @@ py::tuple GatherGrant(const Array<Complex>& grid, const Array<Complex>& channel,
                       noise_var.mutable_data(), ce_var.mutable_data()};
   {
     py::gil_scoped_release release;
-    Gather(job);
+    (precoders ? GatherPrecoded : GatherDiversity)(job);
   }
   return py::make_tuple(y, h, noise_var, ce_var);
+}
+
+py::tuple CombineGroups(const Array<Complex>& grid, const Array<Complex>& h, const Array<int32_t>& rows,
+                        const Array<int32_t>& symbols, const Array<int32_t>& subcarriers) {
+  Require(h.ndim() == 5 && HasShape(grid, {Size(h, 0), Size(grid, 1), Size(h, 2), Size(h, 4)}),
+          "grid [n, symbols, rx, subcarriers] and h [n, symbols, rx, ports, subcarriers] must fit each other");
+  const size_t groups = rows.size(), places = Size(symbols, 0), count = Size(symbols, 1), ports = Size(h, 3);
+  Require((ports == 1 || ports == 2 || ports == 4) && count % 2 == 0, "there must be 1, 2 or 4 ports, and pairs of REs");
+  Require((places == groups || places == 1) && symbols.ndim() == 2 && HasShape(subcarriers, {places, count}),
+          "symbols and subcarriers must be [rows or 1, REs]");
+  Require(AllBelow(rows, Size(h, 0)) && AllBelow(symbols, std::min(Size(grid, 1), Size(h, 1))) &&
+              AllBelow(subcarriers, Size(h, 4)),
+          "an RE lies outside the grid");
+  Array<Complex> matched({groups, count});
+  Array<float> gain({groups, count});
+  const Combining job{groups, count, Size(h, 2), ports, Size(h, 4), Size(grid, 1), Size(h, 1), grid.data(), h.data(),
+                      rows.data(), symbols.data(), subcarriers.data(), places == 1 ? 0 : count, matched.mutable_data(),
+                      gain.mutable_data()};
+  {
+    py::gil_scoped_release release;
+    Combine(job);
+  }
+  return py::make_tuple(matched, gain);
+}
+
+double WeighEvidence(const Array<float>& soft, const Array<float>& gain, const Array<uint8_t>& bits, size_t dci_bits) {
+  Require(soft.size() == bits.size() && soft.size() == 2 * gain.size(), "soft and bits must be twice as long as gain");
+  return Evidence(soft.data(), gain.data(), bits.data(), soft.size(), dci_bits);
 }
 
 }  // namespace
@@ -154,4 +182,6 @@ PYBIND11_MODULE(_receiver, module) {
   using namespace rcsmld::receiver;
   py::class_<Filter>(module, "Filter").def(py::init(&MakeFilter)).def("smooth", &SmoothInto);
   module.def("gather", &GatherGrant);
+  module.def("combine", &CombineGroups);
+  module.def("evidence", &WeighEvidence);
 }

@@ -124,10 +124,10 @@ class BandSmoother {
       const auto prior = hn::Set(d, prior_[i]);
       auto error = hn::Zero(d);
       for (size_t m = 0; m < padded_; m += hn::Lanes(d)) {
-        const auto share = hn::Div(one, hn::MulAdd(prior, hn::LoadU(d, &energy_[m]), one));
-        hn::StoreU(hn::Mul(prior, share), d, &uncertainty_[i * padded_ + m]);
-        error = hn::MulAdd(hn::Mul(prior, share), hn::LoadU(d, &mean_power_[m]), error);
-        misfit = hn::MulAdd(hn::LoadU(d, &seen_[m]), share, misfit);
+        const auto energy = hn::LoadU(d, &energy_[m]), uncertainty = hn::Div(prior, hn::MulAdd(prior, energy, one));
+        hn::StoreU(uncertainty, d, &uncertainty_[i * padded_ + m]);
+        error = hn::MulAdd(uncertainty, hn::LoadU(d, &mean_power_[m]), error);
+        misfit = hn::Add(misfit, hn::Div(hn::LoadU(d, &seen_[m]), hn::MulAdd(hn::Set(d, signal), energy, one)));
       }
       const float noise = std::max(1 - job_.tx_evm * job_.tx_evm * signal, kLeastNoiseBesideEvm);
       gain_[i] = 1 / (noise + (Total(error) + prior_[i] * left_out_) / filter_.ports.size());

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+import rcsmld._receiver as _receiver
+
 _LN_2 = math.log(2)
 # 12 dB under the CRS, in one real dimension. Without a lower limit, empty CCEs would fit a faint PDCCH.
 _LOWEST_AMPLITUDE = 0.25 * math.sqrt(0.5)
@@ -22,6 +24,11 @@ def evidence(soft: np.ndarray, gain: np.ndarray, bits: np.ndarray, dci_bits: int
     and other UEs' QPSK; the better one counts. Amplitude and noise are fitted here, since the PDCCH's power is not
     signalled and its interference differs from that on the CRS. About one chance match in 1000 gives more than 14.
     """
+    return _receiver.evidence(soft, gain, bits, dci_bits)
+
+
+def reference_evidence(soft: np.ndarray, gain: np.ndarray, bits: np.ndarray, dci_bits: int) -> float:
+    """`evidence` in NumPy: the twin of lib/receiver/evidence.cc."""
     n = len(soft)
     gains = gain.astype(float).repeat(2)
     agreement = np.where(bits, soft, -soft).astype(float)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import rcsmld._receiver as _receiver
 from rcsmld.errors import UserError
 from rcsmld.lte import dci, pdcch
 from rcsmld.lte.cell import Cell
@@ -13,7 +14,7 @@ from rcsmld.lte.coding import convolutional
 from rcsmld.lte.control_region import CCE_BITS, CCE_RES, cce_count, cce_res, pcfich_res, possible_cfis
 from rcsmld.lte.pcfich import pcfich_symbols
 from rcsmld.lte.pdsch import control_symbols
-from rcsmld.lte.precoding import diversity_combine, diversity_ports
+from rcsmld.lte.precoding import diversity_combine
 
 Wanted = tuple[tuple[int, str], ...]  # pairs of RNTI and DCI format
 
@@ -47,7 +48,8 @@ class ControlRegions:
     def cfi_scores(self) -> np.ndarray:
         """[n, 3]: N0 times the log-likelihood of CFI 1, 2 and 3, less a constant; -inf if the cell cannot use it."""
         cell = self._cell
-        z, _ = self._combine(np.arange(len(self._grid)), *pcfich_res(cell))
+        symbols, subcarriers = pcfich_res(cell)
+        z, _ = _receiver.combine(self._grid, self._h, np.arange(len(self._grid)), symbols[None], subcarriers[None])
         scores = 2 * (pcfich_symbols(cell)[self._subframes] * z[:, None].conj()).real.sum(-1)
         scores[:, : possible_cfis(cell)[0] - 1] = -np.inf
         return scores
@@ -61,7 +63,7 @@ class ControlRegions:
         hits: list[list[Hit]] = [[] for _ in rows]
         if not len(row):
             return hits
-        z, gain = self._combine(rows[row], *plan.res[:, regions[row], cce])
+        z, gain = _receiver.combine(self._grid, self._h, rows[row], *plan.res[:, regions[row], cce])
         soft = z.view(np.float32) * plan.signs[subframes[row], cce]
         # A candidate's CCEs are all needed, so they are consecutive rows of `soft`.
         soft_row = needed.cumsum().reshape(needed.shape) - 1
@@ -82,30 +84,21 @@ class ControlRegions:
                         hits[at].append(Hit(rnti, dci_format, word, place, soft[cces].ravel(), gain[cces].ravel()))
         return hits
 
-    def _combine(self, rows: np.ndarray, symbols: np.ndarray, subcarriers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Matched filter output and gain [rows, REs] of whole quadruplets, given as [REs] or [rows, REs]."""
-        _, _, n_rx, n_ports, width = self._h.shape
-        at_y = (rows[:, None] * self._grid.shape[1] + symbols) * (n_rx * width) + subcarriers
-        y = _gather(self._grid, at_y.ravel(), n_rx, width)
-        # Of four ports only two send on any RE. Fetching just those halves the work.
-        at_h = (rows[:, None] * self._h.shape[1] + symbols) * (n_rx * n_ports * width) + subcarriers
-        at_h = at_h + diversity_ports(n_ports, at_y.shape[1])[:, None] * width
-        h = _gather(self._h, at_h.reshape(-1, at_y.size), n_rx, n_ports * width)
-        z, gain = diversity_combine(y, h)
-        return z.reshape(at_y.shape), gain.reshape(at_y.shape)
+
+def reference_combine(
+    grid: np.ndarray, h: np.ndarray, rows: np.ndarray, symbols: np.ndarray, subcarriers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Matched filter output and gain [rows, REs] of whole quadruplets, given as [rows or 1, REs].
+
+    The NumPy twin of `Combine` in lib/receiver/diversity.cc.
+    """
+    y, channel = grid[rows[:, None], symbols, :, subcarriers], h[rows[:, None], symbols, :, :, subcarriers]
+    return diversity_combine(np.moveaxis(y, 1, -1), np.moveaxis(channel, 1, -1))
 
 
 def _contiguous(values: np.ndarray, symbols: int) -> np.ndarray:
     as_is = values.flags.c_contiguous and values.dtype == np.complex64
     return values if as_is else np.ascontiguousarray(values[:, :symbols], np.complex64)
-
-
-def _gather(values: np.ndarray, indices: np.ndarray, n_rx: int, stride: int) -> np.ndarray:
-    """[rx, *indices.shape], given flat indices of the first antenna's values and the step to the next antenna's."""
-    flat, gathered = values.reshape(-1), np.empty((n_rx, *indices.shape), np.complex64)
-    for antenna, out in enumerate(gathered):
-        flat[antenna * stride :].take(indices, out=out, mode="clip")  # the default mode would buffer `out`
-    return gathered
 
 
 def _recover(soft: np.ndarray, firsts: np.ndarray, ranks: np.ndarray, n_bits: int) -> np.ndarray:
@@ -129,7 +122,7 @@ class _Plan(NamedTuple):
 @lru_cache(maxsize=8)
 def _plan(cell: Cell, wanted: Wanted) -> _Plan:
     n_cce = cce_count(cell, 3)
-    res = np.zeros((2, 3, n_cce, CCE_RES), np.intp)
+    res = np.zeros((2, 3, n_cce, CCE_RES), np.int32)
     needed = np.zeros((10, 3, n_cce), bool)
     spaces = {dci_format: np.zeros((len(_LEVELS), *needed.shape), bool) for _, dci_format in wanted}
     for cfi in possible_cfis(cell):

@@ -75,7 +75,7 @@ def _signal_power(seen: np.ndarray, energy: np.ndarray) -> tuple[np.ndarray, np.
     for _ in range(_SIGNAL_ITERATIONS):  # towards the likelihood's maximum, in which every clear mode counts alike
         expected = 1 + prior[:, None] * energy
         prior = np.maximum(prior * (energy * seen / expected**2).sum(1) / (energy / expected).sum(1), _LEAST_SIGNAL)
-    return signal, prior, (seen / (1 + prior[:, None] * energy)).mean()
+    return signal, prior, (seen / (1 + signal[:, None] * energy)).mean()
 
 
 def _synthesise(wiener: WienerFilter, projected: list[np.ndarray], prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,7 @@ _DOPPLERS_HZ = np.arange(-48, 48) / (96 * _SLOT_SECONDS)
 _DELAYS = np.arange(-46, 82) / (128 * SUBCARRIER_HZ * PILOT_SPACING / 2)
 _MOST_SNAPSHOTS = 400
 # Lines are widened to cover what a few milliseconds cannot show: paths that drift, or that have faded for now.
-_DELAY_BLUR = 0.06e-6
+_DELAY_BLUR, _RESTLESS_DELAY_BLUR = 0.06e-6, 0.25e-6
 _DOPPLER_BLUR_HZ = 5.0
 _DOPPLER_BLUR_SHARE = 0.3  # of the spread, with one path to learn from
 _SNR_HEADROOM = 5.0
@@ -34,8 +34,11 @@ class ChannelModel:
 
 
 @single_threaded()
-def measure(layout: PilotLayout, pilots: np.ndarray) -> ChannelModel:
-    """The model of pilots [subframes, rows, rx, 2 * n_prb]."""
+def measure(layout: PilotLayout, pilots: np.ndarray, unrest: float = 0.0) -> ChannelModel:
+    """The model of pilots [subframes, rows, rx, 2 * n_prb].
+
+    `unrest`, 0 to 1, says how short-lived earlier models were. The higher it is, the more drift this one allows for.
+    """
     pilots = _whitened(pilots)
     n_paths = pilots.shape[2] * min(layout.cell.n_ports, 2) * len(layout.bands)
     in_time = _fit_doppler(pilots)
@@ -43,7 +46,7 @@ def measure(layout: PilotLayout, pilots: np.ndarray) -> ChannelModel:
     # Across frequency a long, dense profile looks much like noise. Across time it does not, given a few slots.
     noise = in_time.noise if len(pilots) > 1 else None
     in_frequency = _fit_delay(layout, pilots, doppler, noise)
-    delay = in_frequency.spectrum(_DELAY_BLUR)
+    delay = in_frequency.spectrum(_DELAY_BLUR + _RESTLESS_DELAY_BLUR * np.sqrt(unrest))
     snr = _concentration(pilots) * in_frequency.signal / min(in_frequency.noise, in_time.noise)
     return ChannelModel(delay, doppler, snr * _SNR_HEADROOM)
 

@@ -39,7 +39,7 @@ class PilotStream:
 
     def mark_gap(self) -> None:
         self._pilots, self._oldest, self._last_noise = self._pilots[:0], self._now, math.inf
-        self._schedule.mark_gap(self._now)
+        self._schedule.mark_gap()
 
     def estimate(self, grids: list[np.ndarray], tx_evm: float, out: ChannelEstimate) -> None:
         """Fill `out` for the next subframes, whose pilots have been observed."""
@@ -54,7 +54,7 @@ class PilotStream:
     def _measure(self) -> None:
         since = max(self._oldest, self._schedule.last_alarm - AHEAD, self._now - _MEASURED)
         pilots = self._pilots[since - self._oldest : self._now + AHEAD + 1 - self._oldest]
-        self._family = FilterFamily(self.layout, measure(self.layout, pilots))
+        self._family = FilterFamily(self.layout, measure(self.layout, pilots, self._schedule.unrest))
         self._schedule.measured(self._now)
 
     def _advance(self, grid: np.ndarray, tx_evm: float, out: ChannelEstimate, index: int) -> None:
