@@ -1,7 +1,7 @@
 """The master information block (36.331 6.2.2) and the broadcast channel that carries it (36.212 5.3.1, 36.211 6.6)."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -53,13 +53,19 @@ def resource_elements(pci_mod_3: int, extended_cp: bool) -> tuple[np.ndarray, np
 
 
 def encode(mib: Mib) -> np.ndarray:
-    """complex64 [ports, REs]: what the frame mib.sfn sends."""
-    cell = mib.cell
+    """complex64 [ports, REs], read-only: what the frame mib.sfn sends."""
+    return _encode_period(mib.cell, mib.word)[mib.sfn % PBCH_FRAMES]
+
+
+@lru_cache(maxsize=8)
+def _encode_period(cell: Cell, word: int) -> np.ndarray:
     n_bits = 2 * len(resource_elements(cell.pci % 3, cell.extended_cp)[0])
-    bits = (mib.word >> np.arange(_MIB_BITS - 1, -1, -1) & 1).astype(np.uint8)
+    bits = (word >> np.arange(_MIB_BITS - 1, -1, -1) & 1).astype(np.uint8)
     block = np.concatenate([bits, crc_bits(bits, "16") ^ _CRC_MASKS[cell.n_ports]])
     coded = convolutional.encode(block, PBCH_FRAMES * n_bits) ^ gold_sequence(cell.pci, PBCH_FRAMES * n_bits)
-    return diversity_encode(modulate(coded.reshape(PBCH_FRAMES, -1)[mib.sfn % PBCH_FRAMES], 2), cell.n_ports)
+    frames = diversity_encode(modulate(coded.reshape(PBCH_FRAMES, -1), 2), cell.n_ports)
+    frames.flags.writeable = False
+    return frames
 
 
 def add_pbch(cell: Cell, tti: int, grid: np.ndarray) -> None:

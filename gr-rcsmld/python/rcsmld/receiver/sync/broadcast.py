@@ -53,13 +53,11 @@ def _whitened(elements: np.ndarray) -> np.ndarray:
 def matches(mib: Mib, grid: np.ndarray, weights: np.ndarray) -> bool:
     """Whether subframe 0's centre [symbols, antennas, 72] plainly holds this MIB: far cheaper than decoding it."""
     places, pilot_places, pilot_values = _nearest_pilots(mib.cell)
-    by_antenna = (grid.transpose(1, 0, 2) * np.sqrt(weights)[:, None, None]).reshape(len(weights), -1)
-    received = by_antenna.take(places, axis=1)
+    by_antenna = grid.transpose(1, 0, 2).reshape(len(weights), -1) * np.sqrt(weights)[:, None]
     expected = (by_antenna.take(pilot_places, axis=1) * (pbch.encode(mib) * pilot_values)).sum(axis=1)
-    agreement, *energies = (
-        (a.view(float) * b.view(float)).sum() for a, b in ((received, expected), (received,) * 2, (expected,) * 2)
-    )
-    return bool(agreement > 0.5 * np.sqrt(energies[0] * energies[1]))
+    pair = np.array([by_antenna.take(places, axis=1), expected]).view(float).reshape(2, -1)
+    (received_energy, agreement), (_, expected_energy) = np.einsum("an,bn->ab", pair, pair).tolist()
+    return agreement > 0.5 * (received_energy * expected_energy) ** 0.5
 
 
 @lru_cache(maxsize=4)

@@ -75,9 +75,9 @@ class SampleBuffer:
 
         An antenna that has nothing else there is dead rather than spoiled, unless all are.
         """
-        first, last = self._clamp(start), self._clamp(end)
-        if first >= min(last, self._spoiled_end):
+        if start >= self._spoiled_end:
             return _NONE
+        first, last = self._clamp(start), self._clamp(end)
         flags = self._spoiled[first - self._origin : last - self._origin]
         dead = np.bitwise_and.reduce(flags)
         if dead != (1 << len(self._samples)) - 1:
@@ -85,7 +85,7 @@ class SampleBuffer:
         return first + np.flatnonzero(flags)
 
     def _clamp(self, sample: float) -> int:
-        return int(min(max(sample, self.start), self.end))
+        return self.start if sample < self.start else self.end if sample > self.end else int(sample)
 
 
 _NONE = np.empty(0, int)

@@ -15,7 +15,7 @@ class ChangeWatch:
         self._levels: deque[np.ndarray] = deque(maxlen=_REMEMBERED_STEPS)
 
     def changed(self, samples: np.ndarray) -> bool:
-        """Whether the next samples [antennas, n] have more or less power, in all or near the centre, than any lately."""
+        """Whether the next samples [antennas, n] have more or less power than any lately, in all or at the centre."""
         count = samples.shape[1]
         parts = (samples - samples.mean(axis=1, keepdims=True)).view(np.float32)
         power = np.einsum("an,an->a", parts, parts, dtype=float)

@@ -11,7 +11,7 @@ from rcsmld.receiver.sync.timeline import Timeline
 
 UNKNOWN_CLOCK = (0.0, 60.0**2)  # mean in ppm, and variance
 # Fading makes the errors of neighbouring subframes alike, so this many count as one.
-DELAY_MEMORY, DRIFT_MEMORY = 8, 2
+DELAY_MEMORY, DRIFT_MEMORY = 8, 8
 
 
 @dataclass

@@ -66,7 +66,7 @@ def take_lock(span: Span, mib: Mib, anchor: Timeline, clock: tuple[float, float]
 
     profile = DelayProfile(cell, demodulator.cp_us, PilotMeter(cell, n_antennas).firsts)
     profile.update(fit.channels[fit.good], fit.weights)
-    demodulator.advance_us = profile.best_advance_us
+    demodulator.advance_us = profile.advance_us
     demodulator.gain = min(float(fit.sums[fit.good, :, 0].real.mean() + 1e-60) ** -0.5, _LARGEST_GAIN)
 
     anchor = fit.timeline.later(before)

@@ -6,8 +6,8 @@ from math import ceil
 from rcsmld.lte.cell import TTI_PERIOD
 from rcsmld.receiver.events import Gap
 from rcsmld.receiver.sync.buffer import SampleBuffer
-from rcsmld.receiver.sync.change import ChangeWatch
 from rcsmld.receiver.sync.cancellation import ALL_PCIS, cancel, peel
+from rcsmld.receiver.sync.change import ChangeWatch
 from rcsmld.receiver.sync.fit import UNKNOWN_CLOCK
 from rcsmld.receiver.sync.lock import Lock, take_lock
 from rcsmld.receiver.sync.narrowband import Narrowband, narrowband

@@ -22,6 +22,7 @@ JUMP = "the signal jumped"
 WRONG_FRAME = "the frame number jumped"
 
 _MEMORY = 32  # subframes
+_UPKEEP_SUBFRAMES = 19  # prime to 10, so that each subframe of a frame has its turn
 # MBSFN subframes lack most pilots, and come up to three in a row.
 _MOST_POOR = 3
 _MOST_UNREAD = 2
@@ -67,8 +68,8 @@ class Tracker:
     def run(self, buffer: SampleBuffer, final: bool) -> Doubt | None:
         """Put out every subframe that the buffer holds, or stop at the first in doubt."""
         timeline = self._timeline
-        while timeline.start + (1 - EDGE_SLACK) * timeline.period <= buffer.end:
-            if not final and self.lock.demodulator.reach(timeline) > buffer.end:
+        while (available := timeline.subframes_to(buffer.end)) >= 1 - EDGE_SLACK:
+            if available < 1.1 and not final and self.lock.demodulator.reach(timeline) > buffer.end:
                 break
             if doubt := self._step(buffer):
                 return doubt
@@ -156,14 +157,19 @@ class Tracker:
         return self._unread < _MOST_UNREAD
 
     def _learn(self, reading: Reading, changes: list[float], sums: np.ndarray) -> None:
-        timeline, lock = self._timeline, self.lock
+        timeline = self._timeline
         self._usual_coherence += (reading.coherence - self._usual_coherence) / _MEMORY
         self._usual_change += (sum(changes) / len(changes) - self._usual_change) / _MEMORY
         self._frequency.update(timeline, reading)
         self._clock.update(timeline, reading)
-        self._recent.append((sums, lock.demodulator.input_mean))
-        if len(self._recent) < 10:
-            return
+        self._recent.append((sums, self.lock.demodulator.input_mean))
+        if timeline.tti % 10 == 0:
+            self._output.report(Tracking(round(timeline.start), timeline.cfo_hz, timeline.clock_ppm))
+        if len(self._recent) == _UPKEEP_SUBFRAMES:
+            self._follow_slow_changes()
+
+    def _follow_slow_changes(self) -> None:
+        lock = self.lock
         all_sums, means = (np.array(column) for column in zip(*self._recent, strict=True))
         self._recent.clear()
         # Averaging the weights' inverses keeps a fade from raising them at once.
@@ -171,5 +177,4 @@ class Tracker:
         lock.dc.update(means)
         lock.demodulator.dc = lock.dc.value
         lock.profile.update(self._meter.channel[None], self._weights)
-        lock.demodulator.advance_us = lock.profile.best_advance_us
-        self._output.report(Tracking(round(timeline.start), timeline.cfo_hz, timeline.clock_ppm))
+        lock.demodulator.advance_us = lock.profile.advance_us

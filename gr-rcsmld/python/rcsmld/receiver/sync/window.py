@@ -2,11 +2,14 @@
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
 
 _MEMORY = 8  # updates
-_PLACES = 33
+_PLACES = 49
+_MARGIN_US = 0.1
+_SHARPENING_STEPS = 30
 
 
 class DelayProfile:
@@ -17,18 +20,23 @@ class DelayProfile:
         self._order = np.argsort(firsts[:, :2], axis=1)[..., None, None] if cell.extended_cp else None
         spacing = 3 if cell.extended_cp else 6
         count = cell.n_subcarriers // spacing
-        self._size = scipy.fft.next_fast_len(max(2 * count, 96))
-        self._taper = np.hanning(count + 2)[1:-1].astype(np.float32)
+        self._size = scipy.fft.next_fast_len(max(2 * count, 64))
+        self._taper = np.sin(np.pi * (np.arange(count) + 1) / (count + 1))
         range_us = 1e6 / (spacing * SUBCARRIER_HZ)
         earliest_us = -0.35 * range_us if cell.extended_cp else -0.5 * range_us
         self._delays_us = (np.arange(self._size) * range_us / self._size - earliest_us) % range_us + earliest_us
         self._advances_us = np.linspace(-0.1, 1.1, _PLACES) * cp_us
-        # A path does no harm while this lies between 0 and the prefix's length. The square centres the safe ones.
+        # A path does no harm while this lies between 0 and the prefix's length. The square is its band-limited
+        # tails, and centres a short profile.
         lateness = self._delays_us + self._advances_us[:, None]
         from_middle = np.abs(lateness - cp_us / 2)
-        self._harm = np.maximum(from_middle - 0.47 * cp_us, 0) + 1e-4 * from_middle**2
+        self._harm = np.maximum(from_middle - cp_us / 2 + _MARGIN_US, 0) + 6e-3 / cell.n_prb * from_middle**2
+        # A narrow carrier blurs each path over much of the prefix. Row i is what a path at delay i looks like.
+        blur = np.abs(scipy.fft.ifft(self._taper, self._size)) ** 2
+        self._blur = scipy.linalg.circulant(blur / blur.sum()) if cell.n_prb < 25 else None
         self._power = np.zeros(self._size)
         self._count = 0
+        self.advance_us = cp_us / 2  # how long before the end of the cyclic prefix the window should open
 
     def update(self, channels: np.ndarray, weights: np.ndarray) -> None:
         """Take in the channel at the pilots of some subframes, [subframes, ports, 4, antennas, pilots]."""
@@ -38,16 +46,25 @@ class DelayProfile:
             combs = combs.reshape(*combs.shape[:3], -1)
         taps = scipy.fft.ifft(combs * (np.sqrt(weights)[:, None] * self._taper), self._size)
         power = (taps.real**2 + taps.imag**2).reshape(-1, self._size).mean(axis=0)
-        self._count = min(self._count + 1, _MEMORY)
-        self._power += (power - self._power) / self._count
+        self._count += 1
+        self._power += (power - self._power) / min(self._count, _MEMORY)
+        if self._count < _MEMORY or self._count % (_MEMORY // 2) == 0:
+            self.advance_us = self._best_advance_us()
 
-    @property
-    def best_advance_us(self) -> float:
-        """How long before the end of the cyclic prefix the window should open."""
-        noise = np.partition(self._power, self._size // 8)[self._size // 8]
-        paths = np.maximum(self._power - 2 * noise, 0) + 1e-6 * self._power
-        return float(self._advances_us[np.einsum("ad,d->a", self._harm, paths).argmin()])
+    def _best_advance_us(self) -> float:
+        power = self._power + 1e-30
+        noise = np.partition(power, self._size // 8)[self._size // 8]
+        paths = np.maximum(power - 2 * noise, 0) + 1e-6 * power
+        if self._blur is not None:
+            # Richardson-Lucy deconvolution
+            for _ in range(_SHARPENING_STEPS):
+                paths *= _applied(self._blur, power / (_applied(self._blur, paths) + noise))
+        return float(self._advances_us[_applied(self._harm, paths).argmin()])
 
     @property
     def strongest_us(self) -> float:
         return float(self._delays_us[self._power.argmax()])
+
+
+def _applied(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,j->i", matrix, vector)
