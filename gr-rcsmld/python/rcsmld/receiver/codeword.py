@@ -15,6 +15,7 @@ AGREEMENT = 0.4
 # Within this sum of LLRs of that line, they say neither yes nor no.
 UNDECIDED = 6.0
 KNOWN_LLR = 100.0
+_UNTRIED = dlsch.Outcome(None, None, None)
 
 
 class Codeword:
@@ -46,7 +47,7 @@ class Codeword:
         coded_bits = n_re * (columns.stop - columns.start)
         self._scrambling = gold_sequence(pdsch_c_init(cell, tti, grant.rnti, block.codeword), coded_bits)
         g = coded_bits - coded_bits % (n_l * block.bits_per_symbol)
-        self._code_for = lambda rv: dlsch.transport_code(self.size_bits, g, block.bits_per_symbol, n_l, rv, n_ir)
+        self._format, self._n_ir = (self.size_bits, g, block.bits_per_symbol, n_l), n_ir
 
         earlier = history.combinations if history else ()
         # The transmission is always tried alone too: an earlier one may be of another block, or have been jammed.
@@ -55,7 +56,7 @@ class Codeword:
         if self._readings and grant.dci_format == "1C" and not is_sib1_subframe(tti):
             # This format has no rv field: it follows from the SI window's start, which only SIB1 tells.
             self._readings = [(NOTHING, (block.rv + step) % 4) for step in range(4)]
-        self._outcomes = [dlsch.Outcome(None, None, None)] * len(self._readings)
+        self._outcomes = [_UNTRIED] * len(self._readings)
         self._transmissions = 1 + (earlier[0].transmissions if earlier else 0)
 
     @property
@@ -108,6 +109,7 @@ class Codeword:
                 if rv == self._block.rv and not (self._is_sure and start is NOTHING)
             ]
             combinations.sort(key=lambda combination: -combination.transmissions)
+            # The longest stays, and the shortest: those are the likeliest to start with the block's first transmission.
             del combinations[1 : 1 - MAX_COMBINATIONS]
         return History(self._cell, self._tti, self._block.ndi, self.size_bits, self.payload, tuple(combinations))
 
@@ -127,6 +129,9 @@ class Codeword:
             self.payload,
             self._is_repeat,
         )
+
+    def _code_for(self, rv: int) -> dlsch.TransportCode:
+        return dlsch.transport_code(*self._format, rv, self._n_ir)
 
     def _signs(self, payload: bytes) -> np.ndarray:
         """float32 [g]: +1 where this transmission of the payload would hold a 1, and -1 elsewhere."""

@@ -1,6 +1,5 @@
 """What the decoder remembers of a transport block from one transmission to the next (36.321 5.3)."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import rcsmld._coding as _coding
@@ -26,8 +25,7 @@ class Combination(NamedTuple):
 NOTHING = Combination(None, 0)
 
 
-@dataclass(frozen=True)
-class History:
+class History(NamedTuple):
     """A buffer's state after its latest transmission."""
 
     cell: Cell
@@ -48,10 +46,12 @@ def buffer_key(tti: int, grant: Grant, block: BlockGrant) -> BufferKey:
 def may_continue(history: History, cell: Cell, tti: int, grant: Grant, block: BlockGrant) -> bool:
     """Whether the block can be a retransmission of the one that its buffer holds."""
     age = (tti - history.tti) % TTI_PERIOD
+    if grant.harq_id is not None and block.ndi != history.ndi:
+        return False
     if age == 0 or cell != history.cell or block.size_bits not in (None, history.size_bits):
         return False
     if grant.harq_id is not None:
-        return block.ndi == history.ndi and age <= STALE_AFTER_MS
+        return age <= STALE_AFTER_MS
     if is_sib1_subframe(tti):
         return tti // SIB1_PERIOD_MS == history.tti // SIB1_PERIOD_MS and tti > history.tti
     return age < LONGEST_SI_WINDOW_MS
