@@ -1,3 +1,4 @@
+import contextlib
 import json
 import time
 
@@ -43,6 +44,16 @@ def test_paced_source_is_never_early(recording):
     start = time.monotonic()
     rcsmld.run(top, timeout=60)
     assert time.monotonic() - start >= 0.2 and source.position == 400_000
+
+
+def test_restarted_source_goes_on_where_it_was(recording):
+    source = rcsmld.recording_source(recording, sample_rate=2e6, channels=1, repeat=True, pace=True, duration=0.2)
+    top, sink = gr.top_block(), blocks.vector_sink_c()
+    top.connect(source, sink)
+    with contextlib.suppress(TimeoutError):
+        rcsmld.run(top, timeout=0.01)
+    rcsmld.run(top, timeout=60)
+    assert source.position == 400_000 and sink.data()[-1] == 400_000 % SAMPLES.size - 1
 
 
 def test_wrong_number_of_outputs_is_refused(recording):

@@ -58,6 +58,13 @@ def test_metadata_is_enough_to_decode(tmp_path, link):
     assert summary["unicast"]["crc_ok"] >= 16 and summary["crc_ok"] == summary["blocks"]
 
 
+def test_clock_error_is_followed_for_more_than_a_symbol_of_drift(tmp_path):
+    rcsmld("generate", tmp_path / "a", *CALM, "--tm", 1, "--antennas", 2, "--cfo", 70_000, "--subframes", 1000)
+    summary = decode(tmp_path / "a", "--rate", 1_920_192).summary
+    assert summary["crc_ok"] == summary["blocks"] >= 845 and summary["gaps"] == []
+    assert summary["clock_ppm"] == pytest.approx(-100, abs=3)
+
+
 @pytest.mark.parametrize("mistake", [("--format", "rf32"), ("--subframes", 0), ("--prb", 7), ("--freq", "high")])
 def test_a_mistake_leaves_no_file(tmp_path, mistake):
     assert rcsmld("generate", tmp_path / "a", *mistake).status == 2

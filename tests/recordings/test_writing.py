@@ -1,4 +1,5 @@
 import json
+import os
 
 import numpy as np
 import pytest
@@ -72,6 +73,12 @@ def test_soft_values_stay_valid_on_a_full_disk(tmp_path):
     index_path(path).write_text('{"version": 2}\n')
     with pytest.raises(UserError, match="upgrade"):
         list(load_soft_values(path))
+
+
+def test_soft_values_refuse_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(UserError, match="ordinary file"):
+        SoftValueWriter(tmp_path / "pipe", "llr")
 
 
 def test_wireshark_reads_context_and_time_across_the_sfn_wrap(tmp_path):

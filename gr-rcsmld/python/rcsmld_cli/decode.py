@@ -61,7 +61,8 @@ def run(args: argparse.Namespace) -> int:
             report = TextReport(console, source.sample_rate, ue, args.blocks)
         if args.pcap:
             receiver.subscribe(outputs.enter_context(closing(PcapWriter(args.pcap, args.overwrite))).add)
-        receiver.subscribe(report.add)
+        # With no sample at all the input is at fault, and advice on finding a cell would mislead.
+        receiver.subscribe(lambda item: None if source.position == 0 else report.add(item))
         report.start(source.description)
         for warning in recording.warnings if recording else []:
             console.message(warning)
@@ -110,7 +111,7 @@ def _receive(top_block: Any, source: Input, console: Console, report: Report) ->
     start = time.monotonic()
 
     def state() -> tuple[float, str]:
-        position = getattr(source.block, "position", None)
+        position = source.position
         return time.monotonic() - start if position is None else position / source.sample_rate, report.status()
 
     try:
@@ -122,7 +123,7 @@ def _receive(top_block: Any, source: Input, console: Console, report: Report) ->
     except UserError as error:
         console.message(f"error: {_without_block_name(error)}")
         return ExitStatus.OUTPUT_FAILED if isinstance(error, OutputError) else ExitStatus.BAD_INPUT
-    if getattr(source.block, "position", None) == 0:
+    if source.position == 0:
         console.message(f"error: no samples came from {source.description}")
         return ExitStatus.BAD_INPUT
     return ExitStatus.OK

@@ -140,7 +140,8 @@ class TextReport(Report):
     def finish(self, status: ExitStatus) -> None:
         tally = self.tally
         if tally.cell is None:
-            self._row("Cell", "none found")
+            if status is ExitStatus.NO_CELL:
+                self._row("Cell", "none found")
             return
         signal = [] if tally.snr_db is None else [f"SNR {tally.snr_db:.1f} dB"]
         signal.append(f"frequency error {tally.cfo_hz:+.0f} Hz")

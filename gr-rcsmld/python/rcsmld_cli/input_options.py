@@ -29,6 +29,11 @@ class Input:
     recording: Recording | None = None  # has the warnings to show, and any UE settings from the metadata
     seconds: float | None = None  # until it ends, if that is known
 
+    @property
+    def position(self) -> int | None:
+        """The samples given so far; None for a radio."""
+        return getattr(self.block, "position", None)
+
     def connect(self, top_block: Any, sink: Any) -> None:
         for port in range(self.n_channels):
             top_block.connect((self.block, port), (sink, port))

@@ -1,6 +1,7 @@
 """List the LTE cells on the carrier of a recording or a radio, strongest first."""
 
 import argparse
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 
@@ -16,7 +17,7 @@ from rcsmld_cli.exit_status import ExitStatus
 from rcsmld_cli.input_options import add_input_arguments, open_input, recording_from
 
 _WINDOW_SECONDS = 0.12
-_RECORDING_SECONDS = 2.0
+_RECORDING_SECONDS = 0.48
 _RADIO_SECONDS = 0.24
 
 
@@ -39,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
             sample_rate, chunks = recording.sample_rate, recording.chunks()
             for warning in recording.warnings:
                 console.message(warning)
-        cells, notices = _scan(chunks, sample_rate, args.duration or _RECORDING_SECONDS)
+        seconds = args.duration or _RECORDING_SECONDS
+        cells, notices = _scan(chunks, sample_rate, seconds)
         status = ExitStatus.OK if cells else ExitStatus.NO_CELL
         if args.json:
             _print_json(console, cells, notices, status)
@@ -47,6 +49,8 @@ def run(args: argparse.Namespace) -> int:
             _print_table(console, cells)
         for notice in notices:
             console.message(notice_text(notice))
+        if not cells and recording and not args.duration and (recording.n_samples or math.inf) > seconds * sample_rate:
+            console.message(f"Only the first {seconds:g} s were searched: --duration SECONDS searches further.")
         return status
 
 

@@ -1,5 +1,6 @@
 """Transport blocks to a file for Wireshark."""
 
+import weakref
 from typing import Any
 
 from gnuradio.rcsmld.base import Block
@@ -18,10 +19,8 @@ class pcap_sink(Block):
     def __init__(self, path: str, overwrite: bool = False) -> None:
         self._writer = PcapWriter(path, overwrite)
         super().__init__("pcap_sink")
+        weakref.finalize(self, self._writer.close)  # not at a stop: a flowgraph may be started again
         self.on_message("pdus", self._write)
 
     def _write(self, pdu: Any) -> None:
         self._writer.add(block_from_pdu(pdu))
-
-    def stopped(self) -> None:
-        self._writer.close()

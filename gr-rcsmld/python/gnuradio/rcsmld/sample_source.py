@@ -34,6 +34,9 @@ class SampleSource(Block):
         self.n_channels, self.sample_rate, self.position = n_channels, sample_rate, 0
         self._pacer = Pacer(sample_rate) if pace else None
         self._lost_seconds = 0.0
+        # These outlast a stop, so that a flowgraph that is locked and unlocked goes on where it was.
+        self._pieces = self.pieces()
+        self._unsent = np.empty((n_channels, 0), np.complex64)
 
     def pieces(self) -> Generator[np.ndarray, None, None]:
         """Yields [channels, n]; n may be 0, and must be within a moment. It resumes once a piece has been sent."""
@@ -49,14 +52,6 @@ class SampleSource(Block):
         self._lost_seconds += _NOMINAL_GAP_SECONDS
         seconds, fraction = divmod(self.position / self.sample_rate + self._lost_seconds, 1)
         self.mark_time(pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(fraction)))
-
-    def started(self) -> None:
-        self.position = 0
-        self._pieces = self.pieces()
-        self._unsent = np.empty((self.n_channels, 0), np.complex64)
-
-    def stopped(self) -> None:
-        self._pieces.close()
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if self.position == self.limit:

@@ -1,5 +1,6 @@
 """LLRs and equalised symbols to .npy files, which `rcsmld.recordings.load_soft_values` reads grant by grant."""
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,7 @@ class _SoftValueSink(Block):
     def __init__(self, name: str, kind: str, item_type: Any, path: str, overwrite: bool) -> None:
         self._writer = SoftValueWriter(path, kind, overwrite)
         super().__init__(name, [item_type])
+        weakref.finalize(self, self._writer.close)  # not at a stop: a flowgraph may be started again
         self._reader = GrantReader(self, kind)
 
     def _values(self, items: np.ndarray, bits_per_layer: tuple[int, ...]) -> np.ndarray:
@@ -35,9 +37,6 @@ class _SoftValueSink(Block):
             )
         self.consume_each(count)
         return 0
-
-    def stopped(self) -> None:
-        self._writer.close()
 
 
 class llr_file_sink(_SoftValueSink):

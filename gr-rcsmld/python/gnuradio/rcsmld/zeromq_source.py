@@ -62,6 +62,10 @@ class zeromq_source(SampleSource):
         check_channels(channels, address)
         super().__init__("zeromq_source", channels, check_sample_rate(sample_rate, address), duration, pace=False)
 
+    def stopped(self) -> None:
+        self._pieces.close()  # and with it the socket, which would otherwise go on taking the sender's messages
+        self._pieces = self.pieces()
+
     def pieces(self) -> Generator[np.ndarray, None, None]:
         sample_bytes = self._datatype.sample_bytes
         frame_bytes = sample_bytes * self.n_channels

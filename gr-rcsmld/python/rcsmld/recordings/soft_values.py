@@ -25,6 +25,8 @@ class SoftValueWriter:
     """`kind` is "llr" or "symbols". Both files are valid after every call, and the index never runs ahead."""
 
     def __init__(self, path: str | os.PathLike[str], kind: str, overwrite: bool = False) -> None:
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise UserError(f"cannot write {path}: a .npy file must be an ordinary file, since its header is rewritten")
         check_outputs([Path(path), index_path(path)], overwrite)
         self._dtype = _DTYPES[kind]
         self._count = 0
