@@ -43,6 +43,6 @@ documentation: |-
   Combiner. Max layers must be the same as theirs: for a receiver, its antennas, but at most 4.
   results: from the receiver or the PDSCH Decoder, for block error rate and throughput.
   status: from the receiver, for the cell and the lock.
-  reference: the results of a second receiver, drawn beside the first under Reference label.
+  reference: the receiver's reference, or any other results, drawn beside the first under Reference label.
 
 file_format: 1

@@ -41,7 +41,13 @@ parameters:
 - {id: qam256, label: 256QAM table, base_key: taps, category: UE}
 - {id: category, label: UE category, category: UE, dtype: int, default: 5, options: [1, 2, 3, 4, 5], hide: part}
 - {id: max_iterations, label: Turbo iterations, category: UE, dtype: int, default: 8, hide: part}
-- {id: feedback, label: Decoder feedback, base_key: qam256}
+- {id: feedback, label: Decoder feedback, base_key: taps}
+- id: reference
+  label: Compare with
+  default: None
+  options: [None, '"mmse"', '"spic"', '"basic"', '"paper"']
+  option_labels: [Nothing, MMSE, MMSE-SPIC, Basic RCSMLD, RCSMLD as in the paper]
+  hide: ${ 'none' if reference else 'part' }
 - {id: pci, label: Cell (PCI), category: Front end, default: None, hide: "${ 'part' if pci is None else 'none' }"}
 - {id: known_cell, label: Known cell, category: Front end, default: None, hide: part}
 - {id: batch_ms, label: Batch (ms), base_key: known_cell, dtype: real, default: 10.0}
@@ -81,6 +87,7 @@ outputs:
 - {<<: *llr, label: llr}
 - {id: results, domain: message, optional: true}
 - {id: status, domain: message, optional: true}
+- {id: reference, domain: message, hide: '${ not reference }'}
 - {id: pdus, domain: message, optional: true}
 - {id: packets, domain: message, optional: true}
 
@@ -97,6 +104,7 @@ asserts:
 - ${ known_cell is None or rate_of or known_cell.sample_rate == sample_rate }
 - ${ 0 <= batch_ms <= 100 }
 - ${ not true_channel or known_cell and not live }
+- ${ reference in (None, 'rcsmld', 'paper', 'basic', 'mmse', 'spic', 'mlm', 'map') }
 - ${ 0 <= tx_evm <= 1 }
 - ${ method in ('rcsmld', 'paper', 'basic', 'mmse', 'spic', 'mlm', 'map') }
 - ${ effort in (None, 'fast', 'standard', 'thorough') }
@@ -116,8 +124,8 @@ templates:
         n_antennas=${n_antennas}, rnti=${rnti}, tm=${tm}, p_a_db=${p_a_db or None}, p_b=${p_b or None},
         qam256=${qam256}, category=${category}, pci=${pci or None}, known_cell=${known_cell or None},
         true_channel=${true_channel}, live=${live}, batch_ms=${batch_ms}, taps=${taps}, feedback=${feedback},
-        max_iterations=${max_iterations}, method=${method}, alpha=${alpha or None}, tx_evm=${tx_evm}, seed=${seed},
-        threads=${threads},
+        reference=${reference or None}, max_iterations=${max_iterations}, method=${method}, alpha=${alpha or None},
+        tx_evm=${tx_evm}, seed=${seed}, threads=${threads},
         sample_rate=${'self.%s.sample_rate' % rate_of if rate_of else sample_rate},
     % for name in 'effort candidates survivors iterations gibbs_samplers gibbs_sweeps cancellation combining reduction \
         real_pairs ce_aware gibbs ordering reuse_deltas ep log_sum'.split():
@@ -146,6 +154,7 @@ documentation: |-
   Monitor taps: adds the four outputs that the Monitor takes. Set its Max layers to the antennas, or 4 if they are \
   more.
   Decoder feedback: detect a grant again, with the turbo decoder's help, when its CRC fails.
+  Compare with: runs a second detector on the same estimates, and adds the output reference for its results.
   Sample rate: any from 1.92e6 up that covers the carrier.
   Rate of block: the ID of a Recording, Radio or ZeroMQ source, to take the rate from it when the flowgraph starts.
   Cell: a PCI, or None for the strongest cell.

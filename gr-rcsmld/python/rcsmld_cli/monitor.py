@@ -13,6 +13,7 @@ from rcsmld_cli import detector_options, input_options, link_options, ue_options
 from rcsmld_cli.demo import LINK
 
 LIVE_LINK = replace(LINK, max_transmissions=1)
+BATCH_MS = 40.0  # no eye sees the delay, and it saves CPU time
 _SNAPSHOT_SECONDS = 5.0
 # These flags describe the emulated link and also whom to listen to.
 _SHARED_FLAGS = ("pci", "rnti", "tm", "p_a_db", "p_b", "qam256")
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--overwrite", action="store_true", help="replace the snapshot if it exists")
     parser.add_argument("--once", action="store_true", help="play a recording once, not in a loop")
-    parser.add_argument("--no-mmse", action="store_true", help="run no MMSE receiver beside ours on the emulated link")
+    parser.add_argument("--no-mmse", action="store_true", help="run no MMSE detector beside ours on the emulated link")
     parser.add_argument("--seed", type=int, metavar="N", help="of the emulated link's data, fading and noise")
     input_options.add_input_arguments(parser, required=False)
     ue_options.add_ue_arguments(parser)
@@ -80,11 +81,11 @@ def _on_emulated_link(args: argparse.Namespace) -> tuple[Any, ...]:
     n_subframes = max(1, round(1000 * args.duration)) if args.duration else 0
     link = EmulatedLink(scenario, n_subframes, args.seed or 0, paced=True)
     options = detector_options.receiver_options(args, scenario.evm)
-    receiver = link.add_receiver(taps=True, **options)
+    receiver = link.add_receiver(taps=True, batch_ms=BATCH_MS, reference=None if args.no_mmse else "mmse", **options)
     title = f"Emulated {scenario.ports}x{scenario.antennas} link, TM{scenario.tm}, {scenario.profile} channel"
     monitor = attach_monitor(link, receiver, title)
     if not args.no_mmse:
-        link.msg_connect(link.add_receiver(method="mmse"), "results", monitor, "reference")
+        link.msg_connect(receiver, "reference", monitor, "reference")
     return link, monitor, Controls(link, options["method"], options["alpha"])
 
 
@@ -99,10 +100,11 @@ def _on_input(args: argparse.Namespace) -> tuple[Any, ...]:
     options |= detector_options.receiver_options(args, (recording.tx_evm if recording else None) or 0.0)
     top = gr.top_block("monitor")
     receiver = rcsmld.receiver(
-        source.sample_rate, source.n_channels, pci=args.pci, live=source.live, taps=True, **options
+        source.sample_rate, source.n_channels, pci=args.pci, live=source.live, batch_ms=BATCH_MS, taps=True, **options
     )
     source.connect(top, receiver)
-    return top, attach_monitor(top, receiver, source.description)
+    loops = recording is not None and recording.n_samples is not None and not args.once
+    return top, attach_monitor(top, receiver, source.description + ", in a loop" * loops)
 
 
 def attach_monitor(top_block: Any, receiver: Any, title: str = "") -> Any:

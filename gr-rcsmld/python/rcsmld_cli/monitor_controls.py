@@ -22,6 +22,7 @@ class Controls(QtWidgets.QWidget):
     def __init__(self, link: Any, method: str, alpha: float | None) -> None:
         super().__init__()
         self.inputs: dict[str, QtWidgets.QWidget] = {}
+        self.setStyleSheet("font-size: 10pt")
         self._grid = QtWidgets.QGridLayout(self)
         self._grid.setContentsMargins(10, 0, 10, 0)
         self._grid.setHorizontalSpacing(24)
@@ -81,4 +82,4 @@ def _place(value: Any) -> float:
 def _text(value: Any) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(_text, value))
-    return "the detector's own" if value is None else value if isinstance(value, str) else f"{value:g}"
+    return "automatic" if value is None else value if isinstance(value, str) else f"{value:g}"

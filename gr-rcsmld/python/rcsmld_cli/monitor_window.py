@@ -38,7 +38,12 @@ def start_qt(offscreen: bool) -> None:
 
     QtCore.qInstallMessageHandler(note)
     _application = QtWidgets.QApplication(["rcsmld", *["-platform", "offscreen"] * offscreen])
-    QtCore.qInstallMessageHandler(None)
+    QtCore.qInstallMessageHandler(_pass_on if offscreen else None)
+
+
+def _pass_on(kind: QtCore.QtMsgType, context: Any, text: str) -> None:
+    if not text.startswith("This plugin does not support"):  # the offscreen one, of what only a real window needs
+        print(text, file=sys.stderr)
 
 
 class Window(QtWidgets.QWidget):

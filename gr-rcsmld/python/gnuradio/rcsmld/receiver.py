@@ -31,6 +31,7 @@ class receiver(gr.hier_block2):
 
     taps: use the four stage blocks instead of the fused one, and add the outputs symbols, spic, metric and llr.
     feedback: detect a grant again when its CRC fails.
+    reference: a second method, such as "mmse", to run on the same estimates. Its results go to the port `reference`.
     true_channel: add an input for the emulator's true channel. It needs `known_cell`.
     """
 
@@ -52,6 +53,7 @@ class receiver(gr.hier_block2):
         batch_ms: float = 10.0,
         taps: bool = False,
         feedback: bool = False,
+        reference: str | None = None,
         max_iterations: int = 8,
         method: str = "rcsmld",
         tx_evm: float = 0.0,
@@ -90,6 +92,9 @@ class receiver(gr.hier_block2):
         if feedback:
             self.connect(self._ingest, (self._decoder, 1))
         self._connect_messages()
+        self._reference = detector(n_antennas, layers, reference, tx_evm=tx_evm, threads=threads) if reference else None
+        if self._reference:
+            self._connect_reference(pdsch_decoder(layers, tm, category, max_iterations, threads))
 
     def subscribe(self, subscriber: Subscriber) -> None:
         """Call `subscriber` with each DecodedBlock and event, one at a time, from the blocks' own threads.
@@ -104,6 +109,8 @@ class receiver(gr.hier_block2):
         if "tx_evm" in changes:
             for block in filter(None, [self._ingest, self._demapper]):
                 block.set_tx_evm(changes["tx_evm"] or 0.0)
+            if self._reference:
+                self._reference.set_options(tx_evm=changes["tx_evm"])
 
     def set_method(self, method: str) -> None:
         self.set_options(method=method)
@@ -121,6 +128,13 @@ class receiver(gr.hier_block2):
         for port, source in enumerate([(spic, 2), spic, metric, combiner]):
             self.connect(source, (self, port))
         return combiner
+
+    def _connect_reference(self, decoder: Block) -> None:
+        for port in range(4):
+            self.connect((self._demapper, port), (self._reference, port))
+        self.connect(self._reference, decoder)
+        self.message_port_register_hier_out("reference")
+        self.msg_connect(decoder, "results", self, "reference")
 
     def _connect_messages(self) -> None:
         # A message sink ends with the first of its senders. So one block speaks for all, and ends with the decoder.

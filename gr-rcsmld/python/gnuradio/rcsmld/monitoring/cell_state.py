@@ -66,7 +66,7 @@ class CellState:
             self._readings.append((now := time.monotonic(), subframes := self._subframes))
             then, earlier = self._readings[0]
             if now - then >= 1:
-                facts.append(f"{(subframes - earlier) / (now - then) / 1e3:.1f} s of signal a second")
+                facts.append(f"{(subframes - earlier) / (now - then) / 1e3:.1f}x real time")
         return facts
 
     def remarks(self) -> list[str]:

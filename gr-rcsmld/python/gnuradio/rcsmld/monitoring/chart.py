@@ -51,7 +51,7 @@ def _polygon(x: np.ndarray, y: np.ndarray) -> QtGui.QPolygonF:
 
 
 class Chart(QtWidgets.QWidget):
-    """Curves over labelled axes, under a legend. All text is plain."""
+    """Curves over labelled axes, under a legend, with the first on top. All text is plain."""
 
     def __init__(self, x_label: str, y_label: str) -> None:
         super().__init__()
@@ -84,7 +84,7 @@ class Chart(QtWidgets.QWidget):
             painter.drawText(area, Qt.AlignCenter | Qt.TextWordWrap, self._message)
             painter.setRenderHint(QtGui.QPainter.Antialiasing)
             painter.setClipRect(area.adjusted(0, -2, 0, 2))
-            for curve in sorted(self.curves, key=lambda curve: not curve.filled):
+            for curve in reversed(self.curves):
                 self._draw_curve(painter, area, curve)
 
     def _to_pixels(self, area: QRectF, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,11 +122,12 @@ class Chart(QtWidgets.QWidget):
         return pixmap
 
     def _draw_legend(self, painter: QtGui.QPainter, line: int) -> None:
-        """Two entries to a line, in fixed places, so that changing figures do not move them."""
+        """In fixed places, so that changing figures do not move them."""
         painter.setPen(QtGui.QColor(INK))
-        width = self.width() / 2
+        columns = max(2, int(self.width() / (11 * line)))
+        width = self.width() / columns
         for index, curve in enumerate(self.curves):
-            x, y = index % 2 * width, index // 2 * 1.1 * line
+            x, y = index % columns * width, index // columns * 1.1 * line
             thickness = 0.6 * line if curve.filled else 3
             painter.fillRect(QRectF(x, y + (line - thickness) / 2, line, thickness), _colour(curve))
             room = (self.width() if len(self.curves) == 1 else width) - 1.4 * line

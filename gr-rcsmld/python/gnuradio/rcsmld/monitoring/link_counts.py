@@ -11,7 +11,8 @@ from rcsmld.lte.grant import SI_RNTI
 from rcsmld.receiver.records import DecodedBlock
 from rcsmld.simulation.tally import Tally
 
-WINDOW_S = 1.0
+WINDOW = 500  # subframes
+SILENCE_S = 2.0
 _LONGEST_PAUSE = 1000  # subframes; a longer step is a jump, as when a recording starts again
 
 
@@ -26,18 +27,17 @@ class LinkCounts:
     def __init__(self) -> None:
         self.heard = self.has_unicast = False
         self._tally, self._subframes = Tally(), 0
-        self._tti: int | None = None
-        self._usual_step = 1
-        self._readings: deque[tuple[float, Tally, int]] = deque([(-math.inf, Tally(), 0)])
+        self._tti, self._usual_step = 0, 1
+        self._readings: deque[tuple[Tally, int]] = deque([(Tally(), 0)])
+        self._changed_at = 0.0
 
     def add(self, block: DecodedBlock) -> None:
-        if block.tti != self._tti:
-            step = 1 if self._tti is None else (block.tti - self._tti) % TTI_PERIOD
-            if step <= _LONGEST_PAUSE:
+        if self.heard and block.tti != self._tti:
+            if (step := (block.tti - self._tti) % TTI_PERIOD) <= _LONGEST_PAUSE:
                 self._usual_step = step
-            self._subframes += self._usual_step
-            self._tti = block.tti
-        self.heard = True
+            # The first subframe had no step before it, and is given the second's.
+            self._subframes += self._usual_step * (1 if self._subframes else 2)
+        self._tti, self.heard = block.tti, True
         self.has_unicast |= block.rnti != SI_RNTI
         if block.rnti != SI_RNTI:
             self._tally.add(block)
@@ -46,12 +46,16 @@ class LinkCounts:
             self._tally.count(block.size_bits, 1, block.crc_ok)
 
     def rates(self) -> Rates:
-        """Over about the last WINDOW_S."""
-        now, tally, subframes = time.monotonic(), copy(self._tally), self._subframes
-        while len(self._readings) > 1 and self._readings[1][0] <= now - WINDOW_S:
+        """Over the last WINDOW subframes or a little more. After SILENCE_S with no block, the throughput is 0."""
+        reading = tally, subframes = copy(self._tally), self._subframes
+        if reading != self._readings[-1]:
+            self._readings.append(reading)
+            self._changed_at = time.monotonic()
+        elif self.heard and time.monotonic() - self._changed_at > SILENCE_S:
+            self._readings = deque([reading])
+            return Rates(math.nan, 0.0)
+        while len(self._readings) > 1 and subframes - self._readings[1][1] >= WINDOW:
             self._readings.popleft()
-        _, earlier, earlier_subframes = self._readings[0]
-        self._readings.append((now, tally, subframes))
+        earlier, span = self._readings[0][0], subframes - self._readings[0][1]
         recent = Tally(**{name: count - getattr(earlier, name) for name, count in vars(tally).items()})
-        mbps = recent.delivered_bits / max(1, subframes - earlier_subframes) / 1e3
-        return Rates(recent.bler, mbps if self.heard else math.nan)
+        return Rates(recent.bler, recent.delivered_bits / span / 1e3 if span else math.nan)

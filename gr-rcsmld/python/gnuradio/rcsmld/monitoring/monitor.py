@@ -16,7 +16,7 @@ class monitor(gr.hier_block2):
     """Constellations, LLR histograms, SINR, BLER, throughput and the cell's state, in the widget that `qwidget` gives.
 
     Inputs: symbols, spic, metric and llr, from a receiver with taps or from the stage blocks. Message inputs, all
-    optional: that receiver's `results` and `status`, and `reference`, the results of a second one to compare it with.
+    optional: that receiver's `results` and `status`, and `reference`, other results to compare them with.
     It draws a sample of the streams every `update_s` seconds and never holds them up. A QApplication must exist.
     """
 

@@ -21,7 +21,7 @@ _LLR_BINS = 61
 _LAYER_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _METHOD_NAMES = {"paper": "Paper", "basic": "Basic", "": "Receiver"}
 _KEY = (
-    f'<span style="color:{ORANGE}">●</span> before and <span style="color:{BLUE}">●</span> after cancellation,'
+    f'<span style="color:{ORANGE}">◆</span> before and <span style="color:{BLUE}">◆</span> after cancellation,'
     f' <span style="color:{INK}">+</span> ideal'
 )
 
@@ -89,7 +89,7 @@ class Panel(QtWidgets.QWidget):
         if frame and not self._sampler.ended and now - frame.time > _STALE_S + self._sampler.update_s:
             frame = None
         self._show_state(frame)
-        self._show_layers(frame.bits_per_layer if frame else ())
+        self._show_layers(frame)
         self._show_llrs(frame)
         sinr_db = np.full(self._sampler.max_layers, math.nan)
         if frame:
@@ -103,12 +103,13 @@ class Panel(QtWidgets.QWidget):
             state = "detecting"  # the status port is open, as behind someone's own OFDM receiver
         self.header.show_state("ended" if self._sampler.ended else state, self._cell.facts(), self._cell.remarks())
 
-    def _show_layers(self, bits_per_layer: tuple[int, ...]) -> None:
+    def _show_layers(self, frame: Frame | None) -> None:
+        bits_per_layer = frame.bits_per_layer if frame else ()
         for layer, (card, plot) in enumerate(zip(self.layer_cards, self.constellations, strict=True)):
             in_use = layer < len(bits_per_layer)
             unused = f"not used at rank {len(bits_per_layer)}" if bits_per_layer else "no data"
             card.set_heading(f"Layer {layer}", MODULATION_NAMES[bits_per_layer[layer]].upper() if in_use else unused)
-            plot.show_points(in_use)
+            plot.show_points(frame.reach if frame and in_use else None)
 
     def _show_llrs(self, frame: Frame | None) -> None:
         if frame is None:
@@ -116,10 +117,10 @@ class Panel(QtWidgets.QWidget):
             self.llr.plot([], (-20, 20), (0, 10), "No data")
             return
         spic, metric, combined = frame.llrs
-        # The axis holds nearly all LLRs, and moves only when it is far out.
-        wanted = max(2.0, float(np.percentile(np.nan_to_num(abs(combined[::4])), 95)))
-        if not 0.8 * wanted <= self._llr_limit <= 2 * wanted:
-            self._llr_limit = rounded_range(np.array([-wanted, wanted]) * 1.2, 0, 0)[1]
+        # The axis holds most LLRs, and moves only when it is far out.
+        wanted = max(2.0, float(np.percentile(np.nan_to_num(abs(combined[::4])), 80)))
+        if not 1.05 * wanted <= self._llr_limit <= 2.2 * wanted:
+            self._llr_limit = 1.5 * wanted
         limit, curves = self._llr_limit, []
         centres = np.linspace(-limit, limit, _LLR_BINS)
         for label, colour, llr in ("SPIC", ORANGE, spic), ("RCSMLD", BLUE, metric), ("Combined", GREEN, combined):
@@ -138,6 +139,7 @@ class Panel(QtWidgets.QWidget):
         layers = [
             Curve(_with_latest(f"Layer {layer}", values, ".1f", " dB"), _LAYER_COLOURS[layer], times, values)
             for layer, values in enumerate(sinr_db)
+            if np.isfinite(values).any()
         ]
         self.sinr.plot(layers, span, rounded_range(sinr_db, 0, 20), "No data")
 
@@ -149,7 +151,7 @@ class Panel(QtWidgets.QWidget):
             rate, unit = 1e3 * rate, "kb/s"
         self.throughput.y_label = f"Throughput ({unit})"
         for chart, values, form, suffix, limits in (
-            (self.bler, bler, ".1f", "%", (0.0, 100.0)),
+            (self.bler, bler, ".1f", "%", rounded_range(bler, 0, 10)),
             (self.throughput, rate, ".2f" if unit == "Mb/s" else ".1f", f" {unit}", rounded_range(1.05 * rate, 0, 0.1)),
         ):
             curves = [Curve(_with_latest(names[i], values[i], form, suffix), c, times, values[i]) for i, c in heard]

@@ -32,6 +32,7 @@ class Frame(NamedTuple):
 
     time: float  # time.monotonic()
     bits_per_layer: tuple[int, ...]
+    reach: float  # few symbols lie further from the axes
     sinr: np.ndarray  # [n, layers], linear
     llrs: tuple[np.ndarray, ...]  # spic, metric and combined, each [n, bits]
 
@@ -92,7 +93,7 @@ class Sampler(Block):
         for layer, bits_per_symbol in enumerate(bits):
             for curve, points in enumerate([before[:, layer], after[:, layer], constellation(bits_per_symbol)]):
                 outputs[layer * len(CURVES) + curve][: len(points)] = np.where(abs(points) < 10, points, OFF_SCREEN)
-        now = time.monotonic()
-        self.frame = Frame(now, bits, sinr[:, : len(bits)], tuple(llr[:, : sum(bits)] for llr in llrs))
+        now, reach = time.monotonic(), float(np.percentile(abs(before[::4, : len(bits)].real), 97))
+        self.frame = Frame(now, bits, reach, sinr[:, : len(bits)], tuple(llr[:, : sum(bits)] for llr in llrs))
         self._pieces, self._due = {bits: self._pieces[bits]}, now + self.update_s
         self._seen.clear()

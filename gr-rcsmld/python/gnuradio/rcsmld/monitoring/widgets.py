@@ -70,8 +70,10 @@ class Header(QtWidgets.QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
         _paint(self, INK, "white")
-        self.state, self.facts = _label(size=10, bold=True), _yielding(_label(size=10))
-        self.title, self.remarks = _yielding(_label(title, colour=FAINT)), _label(colour=_AMBER)
+        self.state, self.facts = _label(size=10, bold=True), _label(size=10)
+        self.facts.setMinimumWidth(1)
+        self.title, self.remarks = _yielding(_label(colour=FAINT)), _label(colour=_AMBER)
+        self._title = title
         self.state.setAlignment(Qt.AlignCenter)
         self.state.setFixedWidth(self.state.fontMetrics().horizontalAdvance("  Input ended  "))
         self.state.setFixedHeight(round(1.5 * self.state.fontMetrics().height()))
@@ -80,7 +82,7 @@ class Header(QtWidgets.QWidget):
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(10, 6, 10, 6)
         grid.setHorizontalSpacing(12)
-        for column, (label, stretch) in enumerate([(self.state, 0), (self.facts, 3), (self.title, 2 * bool(title))]):
+        for column, (label, stretch) in enumerate([(self.state, 0), (self.facts, 0), (self.title, 1)]):
             grid.addWidget(label, 0, column)
             grid.setColumnStretch(column, stretch)
         grid.addWidget(self.remarks, 1, 0, 1, 3)
@@ -91,5 +93,7 @@ class Header(QtWidgets.QWidget):
             self.state.setText(text)
             _paint(self.state, "white", colour)
         self.facts.setText("  ·  ".join(facts) or ("" if state == "detecting" else "No cell found"))
+        self.layout().activate()
+        self.title.setText(self.title.fontMetrics().elidedText(self._title, Qt.ElideLeft, self.title.width()))
         self.remarks.setText(" ".join(remark[:1].upper() + remark[1:].rstrip(".") + "." for remark in remarks))
         self.remarks.setVisible(bool(remarks))
