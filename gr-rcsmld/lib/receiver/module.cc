@@ -152,7 +152,7 @@ py::tuple CombineGroups(const Array<Complex>& grid, const Array<Complex>& h, con
   Require(h.ndim() == 5 && HasShape(grid, {Size(h, 0), Size(grid, 1), Size(h, 2), Size(h, 4)}),
           "grid [n, symbols, rx, subcarriers] and h [n, symbols, rx, ports, subcarriers] must fit each other");
   const size_t groups = rows.size(), places = Size(symbols, 0), count = Size(symbols, 1), ports = Size(h, 3);
-  Require((ports == 1 || ports == 2 || ports == 4) && count % 2 == 0, "there must be 1, 2 or 4 ports, and pairs of REs");
+  Require((ports == 1 || ports == 2 || ports == 4) && count % 2 == 0, "1, 2 or 4 ports and pairs of REs are needed");
   Require((places == groups || places == 1) && symbols.ndim() == 2 && HasShape(subcarriers, {places, count}),
           "symbols and subcarriers must be [rows or 1, REs]");
   Require(AllBelow(rows, Size(h, 0)) && AllBelow(symbols, std::min(Size(grid, 1), Size(h, 1))) &&

@@ -106,13 +106,6 @@ def diversity_encode(symbols: np.ndarray, n_ports: int) -> np.ndarray:
     return ports
 
 
-@lru_cache(maxsize=16)
-def diversity_ports(n_ports: int, n: int) -> np.ndarray:
-    """[1 or 2, n]: the ports that send on each of n REs. With only their channels, four ports combine as two do."""
-    turns = np.array(_DIVERSITY_PORTS[n_ports])
-    return turns[np.arange(n) // 2 % len(turns)].T
-
-
 def diversity_combine(y: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The matched filter of `diversity_encode`: y [..., rx, n], h [..., rx, ports, n] -> (z, gain), each [..., n].
 
