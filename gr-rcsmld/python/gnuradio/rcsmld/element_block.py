@@ -9,6 +9,7 @@ import pmt
 from gnuradio import gr
 from gnuradio.rcsmld import tags
 from gnuradio.rcsmld.base import Block, check_range
+from gnuradio.rcsmld.running import has_failed
 
 from rcsmld.detection.rows import MAX_LAYERS
 from rcsmld.detection.settings import DetectorSettings
@@ -64,7 +65,8 @@ class ElementBlock(Block):
             self._next_packet, self._announced = 0, None
 
     def stopped(self) -> None:
-        if (missing := self._next_packet - self.nitems_read(self._lead)) > 0:
+        ended_by_itself = self.detail().done() and not has_failed()
+        if ended_by_itself and (missing := self._next_packet - self.nitems_read(self._lead)) > 0:
             self.logger.warn(f"the stream ended {missing} items before the end of its last packet")
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:

@@ -30,7 +30,7 @@ class EmulatedLink(gr.top_block):
         self.scenario, self._harq, self._true_channel = scenario, harq, true_channel
         self.receivers: list[receiver] = []
         cell, ue = scenario.cell, scenario.ue
-        self._ue = {name: getattr(ue, name) for name in ("rnti", "tm", "p_a_db", "p_b", "qam256")}
+        self._ue: dict[str, Any] = {name: getattr(ue, name) for name in ("rnti", "tm", "p_a_db", "p_b", "qam256")}
         options = self._ue | scenario.scheduler_options | ({} if harq else {"max_transmissions": 1}) | source_options
         self.source = pdsch_source(
             cell.n_prb,

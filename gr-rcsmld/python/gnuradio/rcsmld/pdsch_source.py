@@ -92,7 +92,7 @@ class pdsch_source(Block):
                 samples = ofdm.modulate(self.cell, build_grids(self.cell, self.ue, subframes))
                 if self._pacer:
                     self._pacer.wait(samples.shape[1])
-                self._queue.append(samples)
+                self._queue.append(list(samples))
         return self._queue.write(outputs)
 
     def _has_ended(self) -> bool:

@@ -60,6 +60,11 @@ def run(top_block: gr.top_block, timeout: float | None = None) -> None:
         raise this.error
 
 
+def has_failed() -> bool:
+    """Whether the flowgraph is ending because of an error."""
+    return _watched[-1].error is not None if _watched else bool(_unreported_at_exit)
+
+
 def report_failure(error: BaseException) -> None:
     """Called from the thread of a block that cannot go on."""
     if _watched:
