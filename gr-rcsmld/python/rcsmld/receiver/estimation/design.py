@@ -15,7 +15,7 @@ from rcsmld.receiver.estimation.blas import single_threaded
 from rcsmld.receiver.estimation.layout import SUBFRAME_SECONDS, PilotLayout
 from rcsmld.receiver.estimation.statistics import ChannelModel
 
-_FAINTEST_MODE = 3.0  # its SNR at the model's highest
+_FAINTEST_MODE = 1.5  # its SNR at the model's highest
 _USUAL_PILOTS = 200  # in a port's window: what turns a share of the channel's power into a mode's energy
 _MOST_MODES = 112
 _NOISE_SHARE = 0.2  # of the pilots of ports 0 and 1, at least, are left over to measure the noise
