@@ -11,7 +11,6 @@ from rcsmld.lte.sync import add_sync, pss, sss_table, sync_subcarriers
 from rcsmld.modulation import constellation
 from rcsmld.receiver.records import Subframes
 from rcsmld.receiver.sync import FrontEnd
-from support.impairments import noise
 
 
 def grids(cell, first_tti, count, load=1.0, seed=0, tdd=False):
@@ -40,8 +39,9 @@ def grids(cell, first_tti, count, load=1.0, seed=0, tdd=False):
 
 def received(cell, sent, n_antennas, seed=0):
     """Samples [antennas, n] after a flat, steady channel."""
-    mixing = noise((n_antennas, cell.n_ports), seed=seed + 1000)
-    return np.einsum("ap,pn->an", mixing / np.abs(mixing), ofdm.modulate(cell, sent))
+    # PSS and SSS are the same on every port, so phases from all round the circle could cancel them.
+    phases = np.random.default_rng(seed).uniform(-1.3, 1.3, (n_antennas, cell.n_ports)) + np.arange(n_antennas)[:, None]
+    return np.einsum("ap,pn->an", np.exp(1j * phases).astype(np.complex64), ofdm.modulate(cell, sent))
 
 
 @dataclass

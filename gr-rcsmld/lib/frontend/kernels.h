@@ -34,7 +34,7 @@ struct Spectra {
 // Writes grid [symbols, antennas, subcarriers].
 void PickSubcarriers(const Spectra& spectra, Sample* grid);
 
-constexpr size_t kPilotSymbols = 4, kPilotSpacing = 6, kPilotSums = 10;
+constexpr size_t kPilotSymbols = 4, kPilotSpacing = 6, kPilotSums = 14;
 
 struct Pilots {
   const Sample* grid;      // [symbols, antennas, kPilotSpacing * count]

@@ -7,7 +7,7 @@ namespace rcsmld::frontend {
 namespace {
 
 using Wide = std::complex<double>;
-enum Column { kPower, kUp, kDown, kFirstBand, kFirstChange = kFirstBand + 3 };
+enum Column { kPower, kUp, kDown, kFirstBand, kFirstChange = kFirstBand + 3, kFirstLikeness = kFirstChange + 4 };
 
 Wide Correlate(const Sample* later, const Sample* earlier, size_t n) {
   Wide total = 0;
@@ -55,6 +55,7 @@ void SumPilots(const Pilots& p, Sample* channel, Wide* sums) {
         }
         const double earlier_energy = s < 2 ? Energy(slot_ago, n) : energies[s - 2];
         sum[kFirstChange + s] += ((energies[s] + earlier_energy) / 2 - likeness) * share;
+        sum[kFirstLikeness + s] += likeness * share;
       }
     }
   }

@@ -24,6 +24,7 @@ class SampleBuffer:
     """Holds samples `start` to `end`. NaN and infinity are stored as zero, and their places are remembered."""
 
     def __init__(self, n_antennas: int) -> None:
+        self.n_antennas = n_antennas
         self.start = self.end = 0
         self._samples = np.empty((n_antennas, 0), np.complex64)
         self._spoiled = np.empty(0, np.uint8)  # a bit per antenna
@@ -80,7 +81,7 @@ class SampleBuffer:
         first, last = self._clamp(start), self._clamp(end)
         flags = self._spoiled[first - self._origin : last - self._origin]
         dead = np.bitwise_and.reduce(flags)
-        if dead != (1 << len(self._samples)) - 1:
+        if dead != (1 << self.n_antennas) - 1:
             flags = flags & ~dead
         return first + np.flatnonzero(flags)
 

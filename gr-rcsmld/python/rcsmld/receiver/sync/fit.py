@@ -21,7 +21,7 @@ class Fit:
     timeline: Timeline  # at the first subframe
     grids: np.ndarray  # [subframes, symbols, antennas, subcarriers]
     channels: np.ndarray  # [subframes, ...], each a PilotMeter.channel
-    sums: np.ndarray  # [subframes, antennas, 10]
+    sums: np.ndarray  # [subframes, antennas, sums], from a PilotMeter
     readings: list[Reading]
     good: np.ndarray  # the subframes that hold the cell
     weights: np.ndarray  # [antennas]

@@ -12,7 +12,7 @@ from rcsmld.receiver.sync.buffer import Span
 from rcsmld.receiver.sync.dc import DcOffset
 from rcsmld.receiver.sync.demodulator import Demodulator
 from rcsmld.receiver.sync.fit import Fit, fit_timeline
-from rcsmld.receiver.sync.pilots import PilotMeter, is_break
+from rcsmld.receiver.sync.pilots import PilotMeter
 from rcsmld.receiver.sync.timeline import Timeline
 from rcsmld.receiver.sync.window import DelayProfile
 
@@ -50,12 +50,20 @@ def cell_found(mib: Mib, timeline: Timeline, delay_us: float = 0.0) -> CellFound
     return CellFound(*settings, float(timeline.cfo_hz), mib.sfn, mib.hex, start)
 
 
+def lacks_edges(fit: Fit) -> bool:
+    """Whether a filter has taken away both edges of the carrier."""
+    channels = fit.channels[fit.good] * np.sqrt(fit.weights)[:, None]
+    by_pilot = (channels[:, :, 2:] * channels[:, :, :2].conj()).real.mean(axis=(0, 1, 2, 3))
+    low, *inner, high = (part.mean() for part in np.array_split(by_pilot, 7))
+    return len(by_pilot) > 12 and fit.mean.coherence > 0.5 and max(low, high) < 2e-3 * max(inner)
+
+
 def take_lock(span: Span, mib: Mib, anchor: Timeline, clock: tuple[float, float]) -> Lock:
     """Fit the cell's timeline to the span, and find how far back from the `anchor` subframe the signal reaches."""
     # Of a carrier wider than the capture, the centre can still be followed.
     cell = mib.cell if anchor.sample_rate >= least_sample_rate(mib.cell) else replace(mib.cell, n_prb=6)
     n_antennas = len(span.samples)
-    dc = DcOffset(span, anchor.sample_rate)
+    dc = DcOffset(span, anchor.sample_rate, anchor.start + anchor.period / 2)
     demodulator = Demodulator(cell, n_antennas)
     demodulator.dc = dc.value
 
@@ -81,4 +89,4 @@ def _first_subframe(fit: Fit, anchor: int, span: Span) -> int:
     evidence = fit.coherences[:anchor] - 0.3 * fit.mean.coherence
     first = int(np.append(np.cumsum(evidence[::-1])[::-1], 0).argmax())
     cut_short = fit.timeline.subframes_to(span.start) - first > EDGE_SLACK
-    return first + (cut_short or is_break(fit.readings[first].changes[2:], fit.usual_change))
+    return first + (cut_short or fit.readings[first].breaks(fit.usual_change, fit.mean.strength, within=True))

@@ -14,6 +14,7 @@ MAX_CFO_HZ = 105e3
 _PASS_HZ, _STOP_HZ = 545e3 + MAX_CFO_HZ, 750e3
 _SPUR_WIDTH_HZ = 4e3
 _SPUR_LIMIT = 8
+_BURST_S, _BURST_LIMIT = 1e-4, 30
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Narrowband:
 
 
 def narrowband(span: Span, sample_rate: float) -> Narrowband:
-    """Filter and decimate by one FFT. DC and other spurs are removed on the way."""
+    """Filter and decimate by one FFT. Bursts, DC and other spurs are removed on the way."""
     n_antennas, length = span.samples.shape
     # The padding keeps the filter from wrapping one end of the span into the other.
     size = scipy.fft.next_fast_len(length + int(2e-5 * sample_rate))
@@ -42,6 +43,7 @@ def narrowband(span: Span, sample_rate: float) -> Narrowband:
     response = np.clip((_STOP_HZ - np.abs(bins) * bin_hz) / (_STOP_HZ - _PASS_HZ), 0, 1)
     spectra = np.zeros((n_antennas, narrow_size), np.complex64)
     for spectrum, samples in zip(spectra, span.samples, strict=True):
+        samples = _without_bursts(samples, round(_BURST_S * sample_rate))
         centre = scipy.fft.fft(samples - np.complex64(samples.mean(dtype=complex)), size)[bins] * response
         levels = (centre.real**2 + centre.imag**2).reshape(-1, group).mean(axis=1)
         limit = _SPUR_LIMIT * np.median(levels)
@@ -51,3 +53,12 @@ def narrowband(span: Span, sample_rate: float) -> Narrowband:
             spectrum[bins] = centre * np.repeat(gains * scale, group)
     narrow = scipy.fft.ifft(spectra, overwrite_x=True)[:, : round(length * narrow_size / size)]
     return Narrowband(np.ascontiguousarray(narrow), narrow_size * bin_hz, sample_rate, span.start)
+
+
+def _without_bursts(samples: np.ndarray, piece: int) -> np.ndarray:
+    """Scale down short pieces whose peak is far above that of most others."""
+    peaks = np.maximum.reduceat(np.abs(samples.view(np.float32)), np.arange(0, 2 * len(samples), 2 * piece))
+    limit = _BURST_LIMIT * float(np.quantile(peaks, 0.8))
+    if not 0 < limit < peaks.max():
+        return samples
+    return samples * np.repeat(limit / np.maximum(peaks, limit), piece)[: len(samples)]

@@ -29,6 +29,14 @@ def narrow_capture(cell: Cell, sample_rate: float) -> Notice:
     )
 
 
+def filtered_capture(cell: Cell) -> Notice:
+    return Notice(
+        "narrow_capture",
+        f"The capture is narrower than the carrier: the cell with PCI {cell.pci} is {BANDWIDTHS_MHZ[cell.n_prb]} MHz "
+        "wide, and its edges have been filtered away. Blocks sent there will fail. Widen the radio's bandwidth.",
+    )
+
+
 @dataclass
 class Clues:
     """What a search has come across without getting a lock."""

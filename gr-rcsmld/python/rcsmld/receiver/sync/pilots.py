@@ -35,13 +35,13 @@ class PilotMeter:
         self.channel = np.zeros((len(self.firsts), 4, n_antennas, 2 * cell.n_prb), np.complex64)  # at the last pilots
 
     def __call__(self, grid: np.ndarray, tti: int) -> np.ndarray:
-        """Each antenna's sums, [antennas, 10]."""
+        """The sums that a Reading is made of, [antennas, sums]."""
         self.channel, sums = _frontend.sum_pilots(grid, *self._layouts[tti % 10], self.channel)
         return sums
 
 
 def antenna_weights(sums: np.ndarray) -> np.ndarray:
-    """Weights [antennas] for subframes like these [subframes, antennas, 10], which give them a power of 1.
+    """Weights [antennas] for subframes like these [subframes, antennas, sums], which give them a power of 1.
 
     They undo unequal gains, and leave out an antenna that holds no pilots.
     """
@@ -54,7 +54,7 @@ def antenna_weights(sums: np.ndarray) -> np.ndarray:
 class Reading:
     """The weighted sums of one subframe, or the mean of several."""
 
-    __slots__ = ("_band_hz", "_bands", "_down", "_up", "changes", "power")
+    __slots__ = ("_band_hz", "_bands", "_down", "_likenesses", "_up", "changes", "power")
 
     def __init__(self, cell: Cell, sums: np.ndarray, weights: np.ndarray) -> None:
         power, self._up, self._down, *rest = np.einsum("a,as->s", weights, sums).tolist()
@@ -62,7 +62,8 @@ class Reading:
         self._bands = rest[:3]
         # Half the squared change of the channel in one slot, at each pilot symbol. The first two reach back into the
         # subframe before.
-        self.changes: list[float] = [change.real for change in rest[3:]]
+        self.changes: list[float] = [change.real for change in rest[3:7]]
+        self._likenesses = rest[7:]
         self._band_hz = cell.n_subcarriers * SUBCARRIER_HZ / 3
 
     @property
@@ -106,6 +107,25 @@ class Reading:
         outlasts_slot = abs(self.turn) > SLOT_LIKENESS * self.strength and abs(coarse - fine) < 0.25 / SLOT_S
         return fine if outlasts_slot else coarse
 
+    def breaks(self, usual_change: float, strength_before: float, within: bool = False) -> bool:
+        """Whether the channel jumped, in this subframe or (unless `within`) since the one before.
+
+        It must change by more than fading and noise usually bring. Interference does that too, but leaves the
+        correlation from slot to slot as it was.
+        """
+        limit = 0.15 + 8 * usual_change
+        if max(self.changes) < limit:
+            return False
+        likenesses = [likeness.real for likeness in self._likenesses]
+        level = max(strength_before, *likenesses)
+        pairs = list(zip(self.changes, likenesses, strict=True))[2 * within :]
+        return any(change > limit and level - likeness > 0.6 * change for change, likeness in pairs)
+
+    @property
+    def flips(self) -> bool:
+        """Whether the phase jumped by about half a turn, which leaves as little coherence as a lack of pilots."""
+        return min(likeness.real for likeness in self._likenesses) < -0.6 * self.power
+
     @property
     def _band_angle(self) -> float:
         low, middle, high = self._bands
@@ -120,8 +140,3 @@ def chance_coherence(cell: Cell) -> float:
 def is_poor(coherence: float, usual: float, cell: Cell) -> bool:
     """Whether a subframe lacks the cell's pilots, as far as one subframe can tell."""
     return coherence < max(0.4 * usual, 0.8 * chance_coherence(cell))
-
-
-def is_break(changes: list[float], usual: float) -> bool:
-    """Whether the channel changed by more than fading and noise explain."""
-    return max(changes) > 0.15 + 8 * usual

@@ -31,7 +31,7 @@ def pick_subcarriers(bins: np.ndarray, response: np.ndarray, slopes: np.ndarray,
 def sum_pilots(
     grid: np.ndarray, symbols: np.ndarray, firsts: np.ndarray, values: np.ndarray, previous: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The channel at the pilots [ports, 4, antennas, pilots], and the sums [antennas, 10] behind a pilots.Reading."""
+    """The channel at the pilots [ports, 4, antennas, pilots], and the sums [antennas, 14] behind a pilots.Reading."""
     n_ports, _, count = values.shape
     received = [[grid[s, :, first::PILOT_SPACING] for s, first in zip(symbols, row, strict=True)] for row in firsts]
     channel = np.array(received, complex) * values[:, :, None].conj()
@@ -53,5 +53,7 @@ def sum_pilots(
     steps = (channel * slot_ago.conj()).mean(axis=(0, 1)) / count
     bands = [steps[:, first:end].sum(-1) for first, end in pairwise(np.arange(4) * count // 3)]
     changes = (np.abs(channel - slot_ago) ** 2).mean(axis=(0, 3)) / 2
+    likenesses = (channel * slot_ago.conj()).real.mean(axis=(0, 3))
     power = (np.abs(channel) ** 2).mean(axis=(0, 1, 3))
-    return channel.astype(np.complex64), np.array([power, up / products, down / products, *bands, *changes]).T
+    sums = np.array([power, up / products, down / products, *bands, *changes, *likenesses])
+    return channel.astype(np.complex64), sums.T

@@ -13,7 +13,7 @@ from rcsmld.receiver.sync.cancellation import peel
 from rcsmld.receiver.sync.limits import antenna_rows, check_input
 from rcsmld.receiver.sync.lock import cell_found, least_sample_rate
 from rcsmld.receiver.sync.narrowband import narrowband
-from rcsmld.receiver.sync.search import WINDOW_MS
+from rcsmld.receiver.sync.search import SHORTEST_MS, WINDOW_MS
 from rcsmld.receiver.sync.sighting import Sighting
 
 _HOP_MS = 30
@@ -40,7 +40,7 @@ def scan(samples: np.ndarray | Sequence[np.ndarray], sample_rate: float) -> tupl
     seen: dict[int, list[Sighting]] = {}
     searched = 0
     for start in range(0, max(len(rows[0]) - window + hop, 1), hop):
-        if len(rows[0]) < 0.8e-3 * sample_rate or searched == _WINDOWS:
+        if len(rows[0]) < SHORTEST_MS * sample_rate / 1000 or searched == _WINDOWS:
             break
         buffer = SampleBuffer(len(rows))
         buffer.append([row[start : start + window] for row in rows])

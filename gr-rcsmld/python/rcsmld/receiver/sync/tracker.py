@@ -12,7 +12,7 @@ from rcsmld.receiver.sync.centre_channel import CentreChannel
 from rcsmld.receiver.sync.lock import EDGE_SLACK, Lock
 from rcsmld.receiver.sync.loops import ClockLoop, FrequencyLoop
 from rcsmld.receiver.sync.output import Output
-from rcsmld.receiver.sync.pilots import PilotMeter, Reading, antenna_weights, is_break, is_poor
+from rcsmld.receiver.sync.pilots import PilotMeter, Reading, antenna_weights, is_poor
 from rcsmld.receiver.sync.timeline import Timeline
 
 NOT_FINITE = "samples that are NaN or infinite"
@@ -54,7 +54,7 @@ class Tracker:
         self._meter = PilotMeter(cell, len(lock.weights))
         self._frequency, self._clock = FrequencyLoop(lock.fit), ClockLoop(cell, lock.fit)
         self._usual_coherence, self._usual_change = lock.fit.mean.coherence, lock.fit.usual_change
-        self._follows_good = False
+        self._follows_good, self._last_strength = False, lock.fit.mean.strength
         self._unread = 0
         # Subframes without pilots wait here, with their timelines, until it is known whether the signal comes back.
         self._held: list[tuple[Timeline, np.ndarray | None]] = []
@@ -91,24 +91,26 @@ class Tracker:
             if not trusted:
                 return self.doubt(NOT_FINITE)
             self._output.skip(timeline, NOT_FINITE)
-            return self._pass_over()
+            self._pass_over()
+            return None
 
         grid = self.lock.demodulator(buffer.span(start - period / 8, start + 2 * period), timeline)
         sums = self._meter(grid, timeline.tti)
         reading = Reading(self._cell, sums, self._weights)
-        if is_poor(reading.coherence, self._usual_coherence, self._cell):
+        usual = self._usual_change, self._last_strength
+        broken = reading.breaks(*usual, within=not self._follows_good)
+        if is_poor(reading.coherence, self._usual_coherence, self._cell) and not (broken and reading.flips):
             if len(self._held) == _MOST_POOR and not trusted:
                 return self.doubt(NO_SIGNAL)
             self._held.append((replace(timeline), grid if _SILENT_POWER < reading.power < _OVERLOAD_POWER else None))
             if trusted:
                 self._release()
-            return self._pass_over()
+            self._pass_over()
+            return None
 
-        changes = reading.changes if self._follows_good else reading.changes[2:]
-        broken = is_break(changes, self._usual_change)
         if not trusted:
             if broken:
-                return self.doubt(JUMP, skip=is_break(changes[-2:], self._usual_change))
+                return self.doubt(JUMP, skip=reading.breaks(*usual, within=True))
             if timeline.tti % 10 == 0 and not self._frame_number_holds(grid, reading):
                 return self.doubt(WRONG_FRAME)
 
@@ -117,15 +119,14 @@ class Tracker:
             self._output.report(Gap(int(spoiled[0]), int(spoiled[-1]) + 1, NOT_FINITE))
         self._put(timeline, grid)
         timeline.advance()
-        self._follows_good = True
         if not broken:
-            self._learn(reading, changes, sums)
+            self._learn(reading, sums)
+        self._follows_good, self._last_strength = True, reading.strength
         return None
 
-    def _pass_over(self) -> Doubt | None:
+    def _pass_over(self) -> None:
         self._timeline.advance()
         self._follows_good = False
-        return None
 
     def _release(self) -> None:
         for timeline, grid in self._held:
@@ -156,8 +157,9 @@ class Tracker:
         self._unread += self.lock.clear and reading.coherence > 0.3
         return self._unread < _MOST_UNREAD
 
-    def _learn(self, reading: Reading, changes: list[float], sums: np.ndarray) -> None:
+    def _learn(self, reading: Reading, sums: np.ndarray) -> None:
         timeline = self._timeline
+        changes = reading.changes if self._follows_good else reading.changes[2:]
         self._usual_coherence += (reading.coherence - self._usual_coherence) / _MEMORY
         self._usual_change += (sum(changes) / len(changes) - self._usual_change) / _MEMORY
         self._frequency.update(timeline, reading)
