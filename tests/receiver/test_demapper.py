@@ -80,6 +80,7 @@ def test_transmit_diversity_counts_its_leakage(ports):
 def test_every_bit_is_the_same_however_the_subframes_are_batched(mode, monkeypatch):
     link = Link(70, 25, first=TTI_PERIOD - 20, **mode)
     link.grid[33:] *= 1j  # so that the shorter windows, and then a new measurement, come into play
+    link.grid[[1, 21, 22, 26], 2:] = 0  # MBSFN subframes
     link.grid[50:] += np.roll(link.grid[50:], 1, axis=3) * 0.2
 
     def run(bounds):

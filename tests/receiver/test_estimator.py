@@ -145,6 +145,18 @@ def test_a_disturbance_does_not_spread_to_its_neighbours(rng, disturbance):
     assert noise[20:].max() < 1.3e-3
 
 
+@pytest.mark.parametrize("pattern", [(1, 6), (1, 2, 3, 6, 7, 8)])
+@pytest.mark.parametrize(("n_prb", "filling"), [(6, 0), (25, 0), (25, 1)])
+def test_mbsfn_subframes_spoil_neither_their_neighbours_nor_the_snr(rng, pattern, n_prb, filling):
+    cell, mbsfn = Cell(1, n_prb, 2), np.isin(np.arange(40) % 10, pattern)
+    h = fading(rng, cell, 2, 40, "EVA", 30)
+    grid = received(rng, cell, h, 25)
+    grid[mbsfn, 2:] = gaussian(rng, *grid[mbsfn, 2:].shape) * (filling or 10 ** (-25 / 20))
+    estimates = estimates_of(cell, grid)
+    assert squared_error(estimates, h)[~mbsfn].mean() * 10**2.5 < 0.25
+    assert 10 * np.log10(estimates[0].snr() / (abs(h) ** 2).mean()) == pytest.approx(25, abs=1)
+
+
 def test_gaps_keep_the_filters_and_mix_no_pilots(rng, monkeypatch):
     cell, estimator, measured = Cell(2, 6, 2), ChannelEstimator(), []
     monkeypatch.setattr(stream, "measure", lambda *a, real=stream.measure: measured.append(1) or real(*a))

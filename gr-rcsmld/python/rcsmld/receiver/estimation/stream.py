@@ -7,6 +7,7 @@ import numpy as np
 from rcsmld.receiver.estimation.design import FilterFamily
 from rcsmld.receiver.estimation.estimate import ChannelEstimate
 from rcsmld.receiver.estimation.layout import PilotLayout
+from rcsmld.receiver.estimation.mbsfn import find_mbsfn
 from rcsmld.receiver.estimation.schedule import Schedule
 from rcsmld.receiver.estimation.statistics import measure
 
@@ -26,6 +27,7 @@ class PilotStream:
         self._pilots = np.empty((0, len(layout.row_port), n_rx, 2 * layout.cell.n_prb), np.complex64)
         self._oldest = 0  # the first subframe in _pilots
         self._now = 0  # the next to be estimated
+        self._mbsfn: list[int] = []  # subframes in _pilots that most pilots are missing from
         self._schedule = Schedule()
         self._family: FilterFamily | None = None
         self._last_noise = math.inf
@@ -34,11 +36,13 @@ class PilotStream:
 
     def observe(self, tti: int, grid: np.ndarray) -> None:
         stale = max(0, self._now - _MEASURED - self._oldest)
-        self._pilots = np.concatenate([self._pilots[stale:], self.layout.observe(tti, grid)])
-        self._oldest += stale
+        first, pilots = self._oldest + len(self._pilots), self.layout.observe(tti, grid)
+        self._pilots, self._oldest = np.concatenate([self._pilots[stale:], pilots]), self._oldest + stale
+        self._mbsfn = [n for n in self._mbsfn if n >= self._oldest] + [first + n for n in find_mbsfn(tti, pilots)]
 
     def mark_gap(self) -> None:
         self._pilots, self._oldest, self._last_noise = self._pilots[:0], self._now, math.inf
+        self._mbsfn = []
         self._schedule.mark_gap()
 
     def estimate(self, grids: list[np.ndarray], tx_evm: float, out: ChannelEstimate) -> None:
@@ -47,22 +51,37 @@ class PilotStream:
         for grid in grids:
             start = self._now
             while self._now < start + len(grid):
-                if self._family is None or self._now >= self._schedule.due:
+                is_mbsfn = self._now in self._mbsfn
+                if self._family is None or (self._now >= self._schedule.due and not is_mbsfn):
                     self._measure()
-                self._advance(grid[self._now - start :], tx_evm, out, self._now - first)
+                step = self._pass_over if is_mbsfn else self._advance
+                step(grid[self._now - start :], tx_evm, out, self._now - first)
+
+    def _usable(self) -> range:
+        """The subframes round the present one that no gap and no MBSFN subframe parts from it."""
+        start = max((n + 1 for n in self._mbsfn if n < self._now), default=self._oldest)
+        return range(start, min((n for n in self._mbsfn if n > self._now), default=self._oldest + len(self._pilots)))
+
+    def _pass_over(self, grid: np.ndarray, tx_evm: float, out: ChannelEstimate, index: int) -> None:
+        """An MBSFN subframe holds no PDSCH of these modes, and says nothing of the noise."""
+        assert out.spatial is not None
+        self._filter(0, 0, grid[:1], tx_evm, out, index)
+        out.spatial.covariance[index] = out.spatial.power[index] = 0
+        self._now += 1
 
     def _measure(self) -> None:
-        since = max(self._oldest, self._schedule.last_alarm - AHEAD, self._now - _MEASURED)
-        pilots = self._pilots[since - self._oldest : self._now + AHEAD + 1 - self._oldest]
+        usable = self._usable()
+        since = max(usable.start, self._schedule.last_alarm - AHEAD, self._now - _MEASURED)
+        pilots = self._pilots[since - self._oldest : min(self._now + AHEAD + 1, usable.stop) - self._oldest]
         self._family = FilterFamily(self.layout, measure(self.layout, pilots, self._schedule.unrest))
         self._schedule.measured(self._now)
 
     def _advance(self, grid: np.ndarray, tx_evm: float, out: ChannelEstimate, index: int) -> None:
         """Filter a run of subframes, and move on as far as the first whose estimate cannot stand."""
-        past = min(self._now - self._oldest, PAST)
-        ahead = min(self._oldest + len(self._pilots) - 1 - self._now, AHEAD)
-        settled = past == PAST and self._now > self._last_leap + 1
-        count = min(self._schedule.due - self._now, _LONGEST_RUN) if settled else 1
+        usable = self._usable()
+        past, ahead = min(self._now - usable.start, PAST), min(usable.stop - 1 - self._now, AHEAD)
+        settled = (past, ahead) == (PAST, AHEAD) and self._now > self._last_leap + 1
+        count = min(min(self._schedule.due, usable.stop - AHEAD) - self._now, _LONGEST_RUN) if settled else 1
         for offset, (noise, misfit) in enumerate(self._filter(past, ahead, grid[:count], tx_evm, out, index)):
             if noise > _LEAP * self._last_noise:
                 if self._dodged(past, ahead, grid[offset : offset + 1], tx_evm, out, index + offset):
