@@ -4,8 +4,8 @@ category: '[RCSMLD]'
 flags: [python]
 
 parameters:
-- {id: n_tx, label: Tx antennas, dtype: int, default: 4, options: [1, 2, 4]}
-- {id: n_rx, label: Rx antennas, dtype: int, default: 4, options: [1, 2, 4, 8]}
+- {id: n_tx, label: Tx antennas, dtype: int, default: 4, options: ['1', '2', '4']}
+- {id: n_rx, label: Rx antennas, dtype: int, default: 4, options: ['1', '2', '4', '8']}
 - {id: sample_rate, label: Sample rate, dtype: real, default: '1.92e6'}
 - {id: profile, label: Profile, dtype: string, default: ETU, options: [static, EPA, EVA, ETU]}
 - {id: doppler_hz, label: Doppler (Hz), dtype: real, default: 70.0}

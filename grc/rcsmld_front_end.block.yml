@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - {id: sample_rate, label: Sample rate, dtype: real, default: '1.92e6', hide: "${ 'all' if rate_of else 'none' }"}
 - {id: rate_of, label: Rate of block, dtype: name, hide: "${ 'none' if rate_of else 'part' }"}
-- {id: n_antennas, label: Antennas, dtype: int, default: 4, options: [1, 2, 4, 8]}
+- {id: n_antennas, label: Antennas, dtype: int, default: 4, options: ['1', '2', '4', '8']}
 - id: live
   label: Live
   dtype: bool

@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 - {id: path, label: File, dtype: file_save, default: llr.npy}
-- {id: max_layers, label: Max layers, dtype: int, default: 4, options: [1, 2, 3, 4]}
+- {id: max_layers, label: Max layers, dtype: int, default: 4, options: ['1', '2', '3', '4']}
 - id: overwrite
   label: Overwrite
   dtype: bool

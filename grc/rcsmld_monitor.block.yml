@@ -4,7 +4,7 @@ category: '[RCSMLD]'
 flags: [python, need_qt_gui]
 
 parameters:
-- {id: max_layers, label: Max layers, dtype: int, default: 4, options: [1, 2, 3, 4]}
+- {id: max_layers, label: Max layers, dtype: int, default: 4, options: ['1', '2', '3', '4']}
 - {id: title, label: Title, dtype: string, hide: part}
 - {id: reference_label, label: Reference label, dtype: string, default: MMSE, hide: part}
 - {id: history_s, label: History (s), dtype: real, default: 30.0, hide: part}

@@ -4,14 +4,14 @@ category: '[RCSMLD]'
 flags: [python]
 
 parameters:
-- {id: max_layers, label: Max layers, dtype: int, default: 4, options: [1, 2, 3, 4]}
+- {id: max_layers, label: Max layers, dtype: int, default: 4, options: ['1', '2', '3', '4']}
 - id: tm
   label: Mode
   dtype: int
   default: 3
   options: ['1', '2', '3', '4']
   option_labels: [1 (one port), 2 (diversity), 3 (open loop), 4 (closed loop)]
-- {id: category, label: UE category, dtype: int, default: 5, options: [1, 2, 3, 4, 5], hide: part}
+- {id: category, label: UE category, dtype: int, default: 5, options: ['1', '2', '3', '4', '5'], hide: part}
 - {id: max_iterations, label: Turbo iterations, dtype: int, default: 8, hide: part}
 - {id: threads, label: Threads, dtype: int, default: 1, hide: part}
 

@@ -4,8 +4,8 @@ category: '[RCSMLD]'
 flags: [python]
 
 parameters:
-- {id: n_antennas, label: Antennas, dtype: int, default: 4, options: [1, 2, 4, 8]}
-- {id: max_layers, label: Max layers, dtype: int, default: 4, options: [1, 2, 3, 4]}
+- {id: n_antennas, label: Antennas, dtype: int, default: 4, options: ['1', '2', '4', '8']}
+- {id: max_layers, label: Max layers, dtype: int, default: 4, options: ['1', '2', '3', '4']}
 - {id: rnti, label: RNTI, dtype: hex, default: '0x1234'}
 - id: tm
   label: Mode

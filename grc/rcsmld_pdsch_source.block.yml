@@ -11,14 +11,14 @@ parameters:
   options: ['6', '15', '25', '50', '75', '100']
   option_labels: ['1.4 MHz, 1.92 Msps', '3 MHz, 3.84 Msps', '5 MHz, 7.68 Msps', '10 MHz, 15.36 Msps',
     '15 MHz, 23.04 Msps', '20 MHz, 30.72 Msps']
-- {id: n_ports, label: Ports, dtype: int, default: 4, options: [1, 2, 4]}
+- {id: n_ports, label: Ports, dtype: int, default: 4, options: ['1', '2', '4']}
 - id: tm
   label: Mode
   dtype: int
   default: 3
   options: ['1', '2', '3', '4']
   option_labels: [1 (one port), 2 (diversity), 3 (open loop), 4 (closed loop)]
-- {id: rank, label: Rank, dtype: int, default: 4, options: [1, 2, 3, 4]}
+- {id: rank, label: Rank, dtype: int, default: 4, options: ['1', '2', '3', '4']}
 - {id: mcs, label: MCS, default: 16}
 - {id: rnti, label: RNTI, dtype: hex, default: '0x1234'}
 - {id: n_subframes, label: Subframes, dtype: int, default: 0, hide: "${ 'none' if n_subframes else 'part' }"}

@@ -8,7 +8,7 @@ parameters:
 - {id: device, label: Device, dtype: string}
 - {id: sample_rate, label: Sample rate, dtype: real, default: '1.92e6'}
 - {id: frequency, label: Frequency (Hz), dtype: real, default: '1815.3e6'}
-- {id: channels, label: Antennas, dtype: int, default: 1, options: [1, 2, 4, 8]}
+- {id: channels, label: Antennas, dtype: int, default: 1, options: ['1', '2', '4', '8']}
 - {id: gain, label: Gain (dB), default: None, hide: "${ 'part' if gain is None else 'none' }"}
 - {id: antenna, label: Connector, dtype: string, hide: part}
 - {id: reference, label: Reference, dtype: string, hide: part}

@@ -4,7 +4,7 @@ category: '[RCSMLD]'
 flags: [python]
 
 parameters:
-- {id: max_layers, label: Max layers, dtype: int, default: 4, options: [1, 2, 3, 4]}
+- {id: max_layers, label: Max layers, dtype: int, default: 4, options: ['1', '2', '3', '4']}
 - id: ce_aware
   label: Estimation error (III-E)
   category: Improvements

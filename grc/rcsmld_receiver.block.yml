@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - {id: sample_rate, label: Sample rate, dtype: real, default: '1.92e6', hide: "${ 'all' if rate_of else 'none' }"}
 - {id: rate_of, label: Rate of block, dtype: name, hide: "${ 'none' if rate_of else 'part' }"}
-- {id: n_antennas, label: Antennas, dtype: int, default: 4, options: [1, 2, 4, 8]}
+- {id: n_antennas, label: Antennas, dtype: int, default: 4, options: ['1', '2', '4', '8']}
 - {id: rnti, label: RNTI, dtype: hex, default: '0x1234'}
 - id: tm
   label: Mode
@@ -39,7 +39,7 @@ parameters:
 - {id: p_a_db, label: P_A (dB), category: UE, default: None, hide: part}
 - {id: p_b, label: P_B, base_key: p_a_db, options: [None, '0', '1', '2', '3'], option_labels: [Automatic]}
 - {id: qam256, label: 256QAM table, base_key: taps, category: UE}
-- {id: category, label: UE category, category: UE, dtype: int, default: 5, options: [1, 2, 3, 4, 5], hide: part}
+- {id: category, label: UE category, category: UE, dtype: int, default: 5, options: ['1', '2', '3', '4', '5'], hide: part}
 - {id: max_iterations, label: Turbo iterations, category: UE, dtype: int, default: 8, hide: part}
 - {id: feedback, label: Decoder feedback, base_key: taps}
 - id: reference

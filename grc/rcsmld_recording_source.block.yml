@@ -5,7 +5,7 @@ flags: [python, throttle]
 
 parameters:
 - {id: paths, label: File, dtype: file_open}
-- {id: n_outputs, label: Antennas, dtype: int, default: 1, options: [1, 2, 4, 8]}
+- {id: n_outputs, label: Antennas, dtype: int, default: 1, options: ['1', '2', '4', '8']}
 - id: sample_format
   label: Format
   dtype: string

@@ -7,7 +7,7 @@ parameters:
 - {id: address, label: Address, dtype: string, default: 'tcp://127.0.0.1:5555'}
 - {id: socket_type, label: Sender, dtype: string, default: sub, options: [sub, pull], option_labels: [PUB, PUSH]}
 - {id: sample_rate, label: Sample rate, dtype: real, default: '1.92e6'}
-- {id: channels, label: Antennas, dtype: int, default: 1, options: [1, 2, 4, 8]}
+- {id: channels, label: Antennas, dtype: int, default: 1, options: ['1', '2', '4', '8']}
 - {id: sample_format, label: Format, dtype: string, default: cf32, options: [cf32, ci16, ci8, cu8]}
 - {id: timeout, label: Timeout (s), dtype: real, default: 10.0, hide: part}
 - {id: duration, label: Duration (s), default: None, hide: "${ 'none' if duration else 'part' }"}

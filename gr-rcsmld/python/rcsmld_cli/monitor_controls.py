@@ -43,7 +43,7 @@ class Controls(QtWidgets.QWidget):
 
     def _add_slider(self, name: str, steps: Iterable[Any], start: Any, unit: str, act: Callable[[Any], None]) -> None:
         values = sorted({*steps, start}, key=_place)
-        label, slider = QtWidgets.QLabel(f"{name}: {_text(start)}{unit}"), QtWidgets.QSlider(Qt.Horizontal)
+        label, slider = QtWidgets.QLabel(f"{name}: {_text(start)}{unit}"), QtWidgets.QSlider(Qt.Orientation.Horizontal)
         slider.setRange(0, len(values) - 1)
         slider.setPageStep(2)
         slider.setValue(values.index(start))

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio import rcsmld
+from gnuradio.rcsmld.monitoring.widgets import roomy_size
 from PyQt5 import QtCore, QtWidgets
 
 from rcsmld.errors import UserError
 from rcsmld.recordings.output_file import OutputFile
 from rcsmld_cli.exit_status import ExitStatus
 
-SIZE = QtCore.QSize(1366, 768)
 _POLL_MS = 100
 _WITHOUT_DISPLAY = "`rcsmld monitor --snapshot FILE.png` saves a picture instead; over ssh, log in with -X"
 _SIGNALS = {signal.SIGINT: ExitStatus.INTERRUPTED, signal.SIGTERM: ExitStatus.TERMINATED}
@@ -32,7 +32,7 @@ def start_qt(offscreen: bool) -> None:
 
     def note(kind: QtCore.QtMsgType, context: Any, text: str) -> None:
         complaints.append(text.partition("\n")[0])
-        if kind == QtCore.QtFatalMsg:  # Qt would abort as soon as this returns
+        if kind == QtCore.QtMsgType.QtFatalMsg:  # Qt would abort as soon as this returns
             print(f"rcsmld: error: cannot open the display ({complaints[0]}). {_WITHOUT_DISPLAY}", file=sys.stderr)
             os._exit(ExitStatus.BAD_INPUT)
 
@@ -57,8 +57,7 @@ class Window(QtWidgets.QWidget):
         if controls:
             column.addWidget(controls)
         column.addWidget(monitor.qwidget(), 1)
-        on_screen = QtWidgets.QApplication.platformName() != "offscreen"
-        self.resize(SIZE.boundedTo(self.screen().availableSize() - QtCore.QSize(0, 40)) if on_screen else SIZE)
+        self.resize(roomy_size(self))
 
     def run(self, until_input_ends: bool = False) -> int:
         """Until the window is closed, a signal comes, or a block fails, whose error is raised. Returns the status."""

@@ -14,6 +14,7 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 INK, FAINT, GRID = "#1f2933", "#7b8794", "#e4e7eb"
 BLUE, ORANGE, GREEN, PURPLE = "#0a64c2", "#e8890c", "#14966b", "#b0489c"
 _MOST_TICKS = 6
+_CENTRE = Qt.AlignmentFlag.AlignCenter
 
 
 class Curve(NamedTuple):
@@ -45,7 +46,8 @@ def _ticks(low: float, high: float) -> np.ndarray:
 
 def _polygon(x: np.ndarray, y: np.ndarray) -> QtGui.QPolygonF:
     polygon = QtGui.QPolygonF(len(x))
-    points = np.frombuffer(polygon.data().asarray(16 * len(x)), np.float64)
+    memory: Any = polygon.data().asarray(16 * len(x))
+    points = np.frombuffer(memory, np.float64)
     points[0::2], points[1::2] = x, y
     return polygon
 
@@ -60,9 +62,9 @@ class Chart(QtWidgets.QWidget):
         self._ranges = (0.0, 1.0), (0.0, 1.0)
         self._message = ""
         self._axes: tuple[Any, QtGui.QPixmap] | None = None
-        self.setMinimumSize(200, 160)
+        self.setMinimumSize(250, 190)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
-        self.setAttribute(Qt.WA_OpaquePaintEvent)
+        self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def plot(
         self, curves: Sequence[Curve], x_range: tuple[float, float], y_range: tuple[float, float], if_empty: str
@@ -81,7 +83,7 @@ class Chart(QtWidgets.QWidget):
             painter.drawPixmap(0, 0, self._axes[1])
             self._draw_legend(painter, line)
             painter.setPen(QtGui.QColor(FAINT))
-            painter.drawText(area, Qt.AlignCenter | Qt.TextWordWrap, self._message)
+            painter.drawText(area, _CENTRE, self._message)
             painter.setRenderHint(QtGui.QPainter.Antialiasing)
             painter.setClipRect(area.adjusted(0, -2, 0, 2))
             for curve in reversed(self.curves):
@@ -97,7 +99,7 @@ class Chart(QtWidgets.QWidget):
     def _drawn_axes(self, area: QRectF, line: int) -> QtGui.QPixmap:
         pixmap = QtGui.QPixmap(self.size() * self.devicePixelRatioF())
         pixmap.setDevicePixelRatio(self.devicePixelRatioF())
-        pixmap.fill(Qt.white)
+        pixmap.fill(Qt.GlobalColor.white)
         x_ticks, y_ticks = (_ticks(*limits) for limits in self._ranges)
         columns, rows = self._to_pixels(area, x_ticks, y_ticks)
         with QtGui.QPainter(pixmap) as painter:
@@ -111,14 +113,14 @@ class Chart(QtWidgets.QWidget):
             painter.drawRect(area)
             painter.setPen(QtGui.QColor(INK))
             for x, value in zip(columns, x_ticks, strict=True):
-                painter.drawText(QRectF(x - 50, area.bottom() + 3, 100, line), Qt.AlignCenter, f"{value:g}")
+                painter.drawText(QRectF(x - 50, area.bottom() + 3, 100, line), _CENTRE, f"{value:g}")
             for y, value in zip(rows, y_ticks, strict=True):
-                painter.drawText(QRectF(0, y - line / 2, area.left() - 5, line), Qt.AlignRight, f"{value:g}")
-            painter.drawText(
-                QRectF(area.left(), self.height() - line, area.width(), line), Qt.AlignCenter, self._x_label
-            )
+                painter.drawText(
+                    QRectF(0, y - line / 2, area.left() - 5, line), Qt.AlignmentFlag.AlignRight, f"{value:g}"
+                )
+            painter.drawText(QRectF(area.left(), self.height() - line, area.width(), line), _CENTRE, self._x_label)
             painter.rotate(-90)
-            painter.drawText(QRectF(-area.center().y() - 200, 0, 400, line), Qt.AlignCenter, self.y_label)
+            painter.drawText(QRectF(-area.center().y() - 200, 0, 400, line), _CENTRE, self.y_label)
         return pixmap
 
     def _draw_legend(self, painter: QtGui.QPainter, line: int) -> None:
@@ -131,8 +133,8 @@ class Chart(QtWidgets.QWidget):
             thickness = 0.6 * line if curve.filled else 3
             painter.fillRect(QRectF(x, y + (line - thickness) / 2, line, thickness), _colour(curve))
             room = (self.width() if len(self.curves) == 1 else width) - 1.4 * line
-            label = self.fontMetrics().elidedText(curve.label, Qt.ElideMiddle, int(room))
-            painter.drawText(QRectF(x + 1.3 * line, y, room, line), Qt.AlignLeft, label)
+            label = self.fontMetrics().elidedText(curve.label, Qt.TextElideMode.ElideMiddle, int(room))
+            painter.drawText(QRectF(x + 1.3 * line, y, room, line), Qt.AlignmentFlag.AlignLeft, label)
 
     def _draw_curve(self, painter: QtGui.QPainter, area: QRectF, curve: Curve) -> None:
         x, y = self._to_pixels(area, curve.x, curve.y)
@@ -140,7 +142,7 @@ class Chart(QtWidgets.QWidget):
         for start, end in edges.reshape(-1, 2):
             xs, ys = x[start:end], y[start:end]
             if curve.filled:
-                painter.setPen(Qt.NoPen)
+                painter.setPen(Qt.PenStyle.NoPen)
                 painter.setBrush(_colour(curve))
                 painter.drawPolygon(_polygon(np.r_[xs[0], xs, xs[-1]], np.r_[area.bottom(), ys, area.bottom()]))
                 continue

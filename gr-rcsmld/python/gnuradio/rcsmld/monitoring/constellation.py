@@ -1,5 +1,7 @@
 """One layer's constellation, in GNU Radio's own sink."""
 
+from typing import Any, cast
+
 from gnuradio import qtgui
 from gnuradio.rcsmld.monitoring.chart import BLUE, INK, ORANGE
 from gnuradio.rcsmld.monitoring.sampler import CURVES, POINTS
@@ -22,12 +24,14 @@ class Constellation(QtWidgets.QWidget):
             colour, marker, opacity = _LOOKS[curve]
             sink.set_line_label(index, curve)
             # A marker takes its outline from the line's pen when its colour is set, and a cross is only an outline.
-            sink.set_line_style(index, int(QtCore.Qt.SolidLine if marker == _CROSS else QtCore.Qt.NoPen))
+            sink.set_line_style(
+                index, int(QtCore.Qt.PenStyle.SolidLine if marker == _CROSS else QtCore.Qt.PenStyle.NoPen)
+            )
             sink.set_line_color(index, colour)
             sink.set_line_alpha(index, opacity)
-            sink.set_line_style(index, int(QtCore.Qt.NoPen))
+            sink.set_line_style(index, int(QtCore.Qt.PenStyle.NoPen))
             sink.set_line_marker(index, marker)
-        self._form = sip.wrapinstance(sink.qwidget(), QtWidgets.QWidget)
+        self._form: Any = sip.wrapinstance(sink.qwidget(), cast(Any, QtWidgets.QWidget))
         self._form.setParent(self)
         self._form.layout().setContentsMargins(0, 0, 0, 0)
         self.canvas = self._form.findChild(QtWidgets.QFrame, "QwtPlotCanvas")
@@ -35,7 +39,7 @@ class Constellation(QtWidgets.QWidget):
         self.canvas.parent().setProperty("axes_label_font_size", font.pointSize())
         self._limit = 0.0
         self.show_points(None)
-        self.setMinimumSize(200, 180)
+        self.setMinimumSize(250, 230)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
 
     def resizeEvent(self, event: QtCore.QEvent) -> None:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gnuradio import gr
+from gnuradio import blocks, gr
 from gnuradio.rcsmld.monitoring.cell_state import CellState
 from gnuradio.rcsmld.monitoring.link_counts import LinkCounts
 from gnuradio.rcsmld.monitoring.listener import Listener
@@ -41,13 +41,16 @@ class monitor(gr.hier_block2):
 
         for port in range(len(sizes)):
             self.connect((self, port), (sampler, port))
+        curves = blocks.vector_to_streams(gr.sizeof_gr_complex, max_layers * len(CURVES))
+        self.connect(sampler, curves)
         for layer, plot in enumerate(self.panel.constellations):
             for curve in range(len(CURVES)):
-                self.connect((sampler, layer * len(CURVES) + curve), (plot.sink, curve))
+                self.connect((curves, layer * len(CURVES) + curve), (plot.sink, curve))
         # A message sink ends with the first of its senders, so each port has its own.
-        for port, take in {"results": link.add, "status": cell.note, "reference": reference.add}.items():
-            self.message_port_register_hier_in(port)
-            self.msg_connect(self, port, Listener(port, take), port)
+        takers: dict[str, Any] = {"results": link.add, "status": cell.note, "reference": reference.add}
+        for name, take in takers.items():
+            self.message_port_register_hier_in(name)
+            self.msg_connect(self, name, Listener(name, take), name)
 
     def qwidget(self) -> Any:
         """A PyQt widget. Unlike those of GNU Radio's own sinks, it needs no sip.wrapinstance."""

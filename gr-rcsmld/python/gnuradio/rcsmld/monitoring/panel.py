@@ -9,8 +9,8 @@ from gnuradio.rcsmld.monitoring.cell_state import CellState
 from gnuradio.rcsmld.monitoring.chart import BLUE, FAINT, GREEN, INK, ORANGE, PURPLE, Chart, Curve, rounded_range
 from gnuradio.rcsmld.monitoring.constellation import Constellation
 from gnuradio.rcsmld.monitoring.link_counts import LinkCounts
-from gnuradio.rcsmld.monitoring.sampler import Frame, Sampler
-from gnuradio.rcsmld.monitoring.widgets import Card, Header
+from gnuradio.rcsmld.monitoring.sampler import Frame, Sampler, quantile
+from gnuradio.rcsmld.monitoring.widgets import Card, Header, roomy_size
 from PyQt5 import QtCore, QtWidgets
 
 from rcsmld.errors import UserError
@@ -72,11 +72,20 @@ class Panel(QtWidgets.QWidget):
         column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(self.header)
+        policy = QtWidgets.QSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
+        policy.setVerticalStretch(1)
+        self.setSizePolicy(policy)
         for row_cards, height in (cards[: len(cards) // 2], 8), (cards[len(cards) // 2 :], 7):
             row = QtWidgets.QHBoxLayout()
             for card in row_cards:
                 row.addWidget(card, 2 if card is self._llr_card and len(row_cards) == 2 else 1)
             column.addLayout(row, height)
+
+    def showEvent(self, event: QtCore.QEvent) -> None:
+        # The scripts that GRC writes open at a size that would show a corner of this.
+        window, least = self.window(), self.minimumSizeHint()
+        if window.width() < least.width() or window.height() < least.height():
+            window.resize(roomy_size(window))
 
     def _tick(self) -> None:
         # The last picture stays when the input ends.
@@ -118,7 +127,7 @@ class Panel(QtWidgets.QWidget):
             return
         spic, metric, combined = frame.llrs
         # The axis holds most LLRs, and moves only when it is far out.
-        wanted = max(2.0, float(np.percentile(np.nan_to_num(abs(combined[::4])), 80)))
+        wanted = max(2.0, quantile(combined, 0.8))
         if not 1.05 * wanted <= self._llr_limit <= 2.2 * wanted:
             self._llr_limit = 1.5 * wanted
         limit, curves = self._llr_limit, []

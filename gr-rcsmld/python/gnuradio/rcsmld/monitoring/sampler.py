@@ -27,6 +27,14 @@ def tap_types(max_layers: int) -> list[Any]:
     return [SYMBOLS_TYPE] + [llr_type(max_layers)] * 3
 
 
+def quantile(values: np.ndarray, fraction: float) -> float:
+    """Of the magnitudes in every fourth row, leaving out what is not finite."""
+    sizes = abs(values[::4]).ravel()
+    sizes = sizes[np.isfinite(sizes)]
+    place = int(fraction * len(sizes))
+    return float(np.partition(sizes, place)[place]) if len(sizes) else 0.0
+
+
 class Frame(NamedTuple):
     """At most POINTS resource elements, all of one rank and modulation."""
 
@@ -38,10 +46,11 @@ class Frame(NamedTuple):
 
 
 class Sampler(Block):
-    """Inputs: the four taps. Outputs: CURVES for each layer, POINTS items a frame. `frame` holds the rest of it."""
+    """Inputs: the four taps. Output: a vector of CURVES for each layer, POINTS times a frame. `frame` has the rest."""
 
     def __init__(self, max_layers: int, update_s: float) -> None:
-        super().__init__("monitor", tap_types(max_layers), [np.complex64] * (max_layers * len(CURVES)))
+        super().__init__("monitor", tap_types(max_layers), [(np.complex64, (max_layers, len(CURVES)))])
+        self.set_min_output_buffer(0, 4 * POINTS)
         self.max_layers, self.update_s = max_layers, update_s
         self.frame: Frame | None = None
         self.method = ""  # of the detector
@@ -69,7 +78,7 @@ class Sampler(Block):
         self.consume_each(count)
         if time.monotonic() < self._due or len(outputs[0]) < POINTS:
             return 0
-        self._write_frame(outputs)
+        self._write_frame(outputs[0][:POINTS])
         return POINTS
 
     def _keep_some(self, inputs: Sequence[np.ndarray], start: int, end: int) -> None:
@@ -83,17 +92,16 @@ class Sampler(Block):
         pieces.append([items[start:end:step].copy() for items in inputs])
         self._seen[bits] += end - start
 
-    def _write_frame(self, outputs: Sequence[np.ndarray]) -> None:
+    def _write_frame(self, output: np.ndarray) -> None:
         # The commonest settings: a little system information among rank-4 data should not empty three plots.
         ((bits, _),) = self._seen.most_common(1)
         symbols, *llrs = (np.concatenate(pieces)[-POINTS:] for pieces in zip(*self._pieces[bits], strict=True))
         before, after, sinr = split_symbols(symbols)
-        for output in outputs:
-            output[:POINTS] = OFF_SCREEN
+        output[:] = OFF_SCREEN
         for layer, bits_per_symbol in enumerate(bits):
             for curve, points in enumerate([before[:, layer], after[:, layer], constellation(bits_per_symbol)]):
-                outputs[layer * len(CURVES) + curve][: len(points)] = np.where(abs(points) < 10, points, OFF_SCREEN)
-        now, reach = time.monotonic(), float(np.percentile(abs(before[::4, : len(bits)].real), 97))
+                output[: len(points), layer, curve] = np.where(abs(points) < 10, points, OFF_SCREEN)
+        now, reach = time.monotonic(), quantile(before[:, : len(bits)].real, 0.97)
         self.frame = Frame(now, bits, reach, sinr[:, : len(bits)], tuple(llr[:, : sum(bits)] for llr in llrs))
         self._pieces, self._due = {bits: self._pieces[bits]}, now + self.update_s
         self._seen.clear()

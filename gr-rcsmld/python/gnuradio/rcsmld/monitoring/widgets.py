@@ -1,9 +1,11 @@
 """The frames and labels around the plots. They stay light under any theme, as the plots do."""
 
 from gnuradio.rcsmld.monitoring.chart import FAINT, GREEN, INK
-from PyQt5 import QtGui, QtWidgets
+from PyQt5 import QtCore, QtGui, QtWidgets
 from PyQt5.QtCore import Qt
 
+SIZE = QtCore.QSize(1366, 768)
+_TITLE_BAR = QtCore.QSize(0, 40)
 _AMBER, _RED = "#a85f00", "#c62828"
 _STATES = {
     "searching": ("Searching", _AMBER),
@@ -12,6 +14,13 @@ _STATES = {
     "lost": ("Lock lost", _RED),
     "ended": ("Input ended", FAINT),
 }
+
+
+def roomy_size(window: QtWidgets.QWidget) -> QtCore.QSize:
+    """SIZE, or what the screen has room for."""
+    if QtWidgets.QApplication.platformName() == "offscreen":
+        return SIZE
+    return SIZE.boundedTo(window.screen().availableSize() - _TITLE_BAR)
 
 
 def _paint(widget: QtWidgets.QWidget, text: str, background: str | None = None) -> None:
@@ -27,7 +36,7 @@ def _paint(widget: QtWidgets.QWidget, text: str, background: str | None = None) 
 def _label(text: str = "", size: int = 9, bold: bool = False, colour: str = INK) -> QtWidgets.QLabel:
     """Its text is plain, whatever it looks like."""
     label = QtWidgets.QLabel()
-    label.setTextFormat(Qt.PlainText)
+    label.setTextFormat(Qt.TextFormat.PlainText)
     label.setText(text)
     label.setFont(QtGui.QFont(label.font().family(), size, QtGui.QFont.Bold if bold else QtGui.QFont.Normal))
     _paint(label, colour)
@@ -56,7 +65,7 @@ class Card(QtWidgets.QWidget):
         column.addLayout(top)
         if key:
             column.addWidget(legend := _yielding(_label(key)))
-            legend.setTextFormat(Qt.RichText)
+            legend.setTextFormat(Qt.TextFormat.RichText)
         column.addWidget(plot, 1)
 
     def set_heading(self, heading: str, note: str = "") -> None:
@@ -74,10 +83,10 @@ class Header(QtWidgets.QWidget):
         self.facts.setMinimumWidth(1)
         self.title, self.remarks = _yielding(_label(colour=FAINT)), _label(colour=_AMBER)
         self._title = title
-        self.state.setAlignment(Qt.AlignCenter)
+        self.state.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.state.setFixedWidth(self.state.fontMetrics().horizontalAdvance("  Input ended  "))
         self.state.setFixedHeight(round(1.5 * self.state.fontMetrics().height()))
-        self.title.setAlignment(Qt.AlignRight | Qt.AlignVCenter)
+        self.title.setAlignment(Qt.Alignment(Qt.AlignmentFlag.AlignRight) | Qt.AlignmentFlag.AlignVCenter)
         self.remarks.setWordWrap(True)
         grid = QtWidgets.QGridLayout(self)
         grid.setContentsMargins(10, 6, 10, 6)
@@ -94,6 +103,8 @@ class Header(QtWidgets.QWidget):
             _paint(self.state, "white", colour)
         self.facts.setText("  ·  ".join(facts) or ("" if state == "detecting" else "No cell found"))
         self.layout().activate()
-        self.title.setText(self.title.fontMetrics().elidedText(self._title, Qt.ElideLeft, self.title.width()))
+        self.title.setText(
+            self.title.fontMetrics().elidedText(self._title, Qt.TextElideMode.ElideLeft, self.title.width())
+        )
         self.remarks.setText(" ".join(remark[:1].upper() + remark[1:].rstrip(".") + "." for remark in remarks))
         self.remarks.setVisible(bool(remarks))
