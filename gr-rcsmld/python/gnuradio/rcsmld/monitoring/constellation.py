@@ -31,7 +31,7 @@ class Constellation(QtWidgets.QWidget):
             sink.set_line_alpha(index, opacity)
             sink.set_line_style(index, int(QtCore.Qt.PenStyle.NoPen))
             sink.set_line_marker(index, marker)
-        self._form: Any = sip.wrapinstance(sink.qwidget(), cast(Any, QtWidgets.QWidget))
+        self._form = cast(Any, sip).wrapinstance(sink.qwidget(), QtWidgets.QWidget)
         self._form.setParent(self)
         self._form.layout().setContentsMargins(0, 0, 0, 0)
         self.canvas = self._form.findChild(QtWidgets.QFrame, "QwtPlotCanvas")
