@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import interop
-from support.impairments import noise
 
 from rcsmld.lte import crs, ofdm, pbch, sync
 from rcsmld.lte.cell import Cell
+from support import interop
+from support.impairments import noise
 
 
 @pytest.mark.parametrize("name", interop.WAVEFORMS)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.impairments import noise
 
 from rcsmld.lte import ofdm
 from rcsmld.lte.cell import Cell
+from support.impairments import noise
 
 CELLS = [Cell(1, n_prb, 1, extended_cp) for n_prb in (6, 25, 75) for extended_cp in (False, True)]
 

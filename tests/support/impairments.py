@@ -5,7 +5,7 @@ import scipy.fft
 
 
 def rms(samples):
-    return float(np.sqrt(np.mean(np.abs(samples.astype(complex)) ** 2)))
+    return float(np.sqrt(np.nanmean(np.abs(samples.astype(complex)) ** 2)))
 
 
 def noise(shape, level=1.0, seed=0):

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from support import downlink, interop
-from support import impairments as impair
 
 from rcsmld.lte.cell import Cell
 from rcsmld.receiver.events import CellFound, Gap, LockLost, Notice, Tracking
+from support import downlink, interop
+from support import impairments as impair
 
 RATE = 1.92e6
 CELL, FIRST_TTI, COUNT = Cell(77, 6, 2), 10_233, 24

@@ -4,13 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support import downlink, interop
-from support import impairments as impair
 
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import Cell
 from rcsmld.receiver.events import CellFound, Notice
 from rcsmld.receiver.sync import FrontEnd, scan
+from support import downlink, interop
+from support import impairments as impair
 
 RATE = 1.92e6
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.impairments import noise
-
 import rcsmld._frontend as native
+
 from rcsmld.receiver.sync import reference
+from support.impairments import noise
 
 pytestmark = pytest.mark.kernel
 

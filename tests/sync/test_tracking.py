@@ -5,8 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support import downlink
-from support import impairments as impair
 
 from rcsmld.channel import ChannelEmulator, ChannelSettings
 from rcsmld.lte import ofdm
@@ -14,6 +12,8 @@ from rcsmld.lte.cell import Cell
 from rcsmld.receiver.events import CellFound, Gap, LockLost, Tracking
 from rcsmld.receiver.records import Subframes
 from rcsmld.receiver.sync import FrontEnd
+from support import downlink
+from support import impairments as impair
 
 RATE, PERIOD = 1.92e6, 1920
 CELL, FIRST_TTI, COUNT = Cell(77, 6, 2), 13, 70
@@ -98,6 +98,15 @@ def test_dropped_samples_cost_only_their_own_subframes(count):
     assert f"about {count} sample(s) missing" in gap.cause
     assert len(result.events(CellFound)) == 2
     assert [batch.continues for batch in result.batches[:2]] == [False, False]
+
+
+@pytest.mark.parametrize("count", [2, 10 * PERIOD])
+def test_dropped_samples_are_noticed_at_once_in_fast_fading(count):
+    cell, start = Cell(3, 6, 4), 31 * PERIOD + 1100
+    samples = faded(cell, downlink.grids(cell, FIRST_TTI, COUNT), 4, profile="ETU", doppler_hz=200, snr_db=20)
+    result = downlink.run(impair.drop(samples, start, count), RATE)
+    assert result.ttis == untouched(start, start + count)
+    assert len(result.events(Gap)) == 1
 
 
 @pytest.mark.parametrize("frames", [1, 4])

@@ -6,7 +6,7 @@ import numpy as np
 
 from rcsmld.receiver.sync.buffer import Span
 from rcsmld.receiver.sync.demodulator import Demodulator
-from rcsmld.receiver.sync.pilots import PilotMeter, Reading, antenna_weights
+from rcsmld.receiver.sync.pilots import PilotMeter, Reading, UsualChange, antenna_weights
 from rcsmld.receiver.sync.timeline import Timeline
 
 UNKNOWN_CLOCK = (0.0, 60.0**2)  # mean in ppm, and variance
@@ -43,8 +43,10 @@ class Fit:
         return _scatter([self.readings[i].drift_ppm for i in self.good], 100.0)
 
     @property
-    def usual_change(self) -> float:
-        return float(np.median([self.readings[i].changes[2:] for i in self.good]))
+    def usual_change(self) -> UsualChange:
+        changes = np.array([self.readings[i].changes[2:] for i in self.good])
+        middle = float(np.median(changes))
+        return UsualChange(middle, 1.5 * float(np.median(np.abs(changes - middle))) + middle / len(changes))
 
 
 def _scatter(values: list[float], guess: float) -> float:

@@ -167,8 +167,8 @@ def _gap_cause(old: Lock, doubt: Doubt, new: Lock) -> str | None:
     elapsed = round(before.subframes_to(after.start))
     skipped = elapsed + (after.tti - before.tti - elapsed + TTI_PERIOD // 2) % TTI_PERIOD - TTI_PERIOD // 2
     missing = before.later(skipped).start - after.start
-    uncertainty = 3e-6 * before.sample_rate * (doubt.delay_scatter + new.fit.delay_scatter) ** 0.5
-    uncertainty += 3e-6 * abs(skipped) * before.period * doubt.clock_variance**0.5
+    uncertainty = 4e-6 * before.sample_rate * (doubt.delay_scatter + new.fit.delay_scatter) ** 0.5
+    uncertainty += 4e-6 * abs(skipped) * before.period * doubt.clock_variance**0.5
     if abs(missing) < max(uncertainty, 0.6):
         return doubt.cause if skipped or doubt.cause not in (JUMP, NO_SIGNAL) else None
     amount = f"about {abs(round(missing))} sample(s) {'missing' if missing > 0 else 'repeated or inserted'}"

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -49,6 +50,19 @@ def antenna_weights(sums: np.ndarray) -> np.ndarray:
     power = mean[:, 0] + 1e-150
     coherence = (mean[:, 1] + mean[:, 2]) / power + 1e-9
     return coherence / (power * coherence.sum())
+
+
+@dataclass
+class UsualChange:
+    """The mean and the mean absolute deviation of Reading.changes."""
+
+    mean: float
+    deviation: float
+
+    def update(self, changes: list[float], memory: int) -> None:
+        for change in changes:
+            self.deviation += (abs(change - self.mean) - self.deviation) / (4 * memory)
+            self.mean += (change - self.mean) / (4 * memory)
 
 
 class Reading:
@@ -107,13 +121,13 @@ class Reading:
         outlasts_slot = abs(self.turn) > SLOT_LIKENESS * self.strength and abs(coarse - fine) < 0.25 / SLOT_S
         return fine if outlasts_slot else coarse
 
-    def breaks(self, usual_change: float, strength_before: float, within: bool = False) -> bool:
+    def breaks(self, usual: UsualChange, strength_before: float, within: bool = False) -> bool:
         """Whether the channel jumped, in this subframe or (unless `within`) since the one before.
 
         It must change by more than fading and noise usually bring. Interference does that too, but leaves the
         correlation from slot to slot as it was.
         """
-        limit = 0.15 + 8 * usual_change
+        limit = 0.15 + usual.mean + 9 * usual.deviation
         if max(self.changes) < limit:
             return False
         likenesses = [likeness.real for likeness in self._likenesses]

@@ -115,7 +115,7 @@ class Search:
         """Input before the first subframe is no gap, unless it is spoiled or holds the cell on another timing."""
         end = round(lock.timeline.start)
         span = self._buffer.span(max(end - 11 * self._ms, self.needed_from), end)
-        if len(spoiled := self._buffer.spoiled(span.start, span.end)):
+        if len(spoiled := self._buffer.spoiled(self.needed_from, end)):
             return Gap(int(spoiled[0]), end, NOT_FINITE)
         if span.end - span.start > 2 * self._ms:
             narrow = narrowband(span, self._clues.sample_rate)

@@ -159,9 +159,8 @@ class Tracker:
 
     def _learn(self, reading: Reading, sums: np.ndarray) -> None:
         timeline = self._timeline
-        changes = reading.changes if self._follows_good else reading.changes[2:]
         self._usual_coherence += (reading.coherence - self._usual_coherence) / _MEMORY
-        self._usual_change += (sum(changes) / len(changes) - self._usual_change) / _MEMORY
+        self._usual_change.update(reading.changes if self._follows_good else reading.changes[2:], _MEMORY)
         self._frequency.update(timeline, reading)
         self._clock.update(timeline, reading)
         self._recent.append((sums, self.lock.demodulator.input_mean))
