@@ -1,6 +1,7 @@
 """Random MIMO links for the detector's benchmarks and tests, and the information that LLRs carry about their bits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -18,6 +19,7 @@ class Draws:
     noise_var: float
     tx_evm: float
 
+    @cached_property
     def covariance(self) -> np.ndarray:
         """Of noise and transmitter error together, [n, rx, rx]."""
         error = self.tx_evm**2 * np.einsum("nrl,nsl->nrs", self.h, self.h.conj())

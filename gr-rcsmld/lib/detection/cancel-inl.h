@@ -10,12 +10,20 @@ struct Filtered {
   V precision[kMaxDims], linear[kMaxDims], cross[kMaxLayers];
 };
 
-// By layers, whose two dimensions share a precision. Also gives the error covariance.
+// The plain MMSE filter's view of the layers.
+struct LayerErrors {
+  LayerMatrix covariance;
+  Complex change[kMaxLayers];  // from the belief's mean to the estimate
+};
+
+// By layers, whose two dimensions share a precision.
 template <int kLayers>
 HWY_NOINLINE void CancelLayers(const Block& block, const Belief& belief, bool zero_mean, Filtered& out,
-                               LayerMatrix& error) {
+                               LayerErrors& errors) {
+  LayerMatrix& error = errors.covariance;
+  Complex* change = errors.change;
   V loading[kLayers];
-  Complex mean[kLayers], residual[kLayers], change[kLayers];
+  Complex mean[kLayers], residual[kLayers];
   RCSMLD_UNROLL for (int l = 0; l < kLayers; ++l) {
     loading[l] = belief.precision[2 * l];
     mean[l] = {belief.mean[2 * l], belief.mean[2 * l + 1]};
@@ -36,6 +44,19 @@ HWY_NOINLINE void CancelLayers(const Block& block, const Belief& belief, bool ze
   }
 }
 
+// For the dimensions a and a + 1, from their 2x2 error covariance and how far the filter moved their means.
+HWY_INLINE void FilterPair(const V* variance, V shared, const V* change, const Belief& belief, int a, Filtered& out) {
+  const V product = variance[0] * variance[1];
+  const V inverse = All(1) / Max(NegMulAdd(shared, shared, product), All(1e-7f) * product);
+  const V cross = out.cross[a / 2] = hn::Neg(shared) * inverse;
+  RCSMLD_UNROLL for (int k = 0; k < 2; ++k) {
+    const V total = variance[1 - k] * inverse, precision = Max(total - belief.precision[a + k], Zero());
+    const V from_other = cross * (change[1 - k] + belief.mean[a + 1 - k]);
+    out.precision[a + k] = precision;
+    out.linear[a + k] = MulAdd(total, change[k], MulAdd(precision, belief.mean[a + k], from_other));
+  }
+}
+
 // By real dimensions: singly, or jointly for each pair of neighbours.
 template <int kLayers>
 HWY_NOINLINE void CancelReal(const RealModel& model, const Belief& belief, bool pairs, Filtered& out) {
@@ -46,17 +67,41 @@ HWY_NOINLINE void CancelReal(const RealModel& model, const Belief& belief, bool 
   Multiply<kDims>(model.gram, belief.mean, change);
   for (int d = 0; d < kDims; ++d) residual[d] = model.matched[d] - change[d];
   Multiply<kDims>(error, residual, change);
-  for (int a = 0, b = 1; a < kDims; a += 2, b += 2) {
-    const V shared = pairs ? error.lower[b][a] : Zero(), product = error.diagonal[a] * error.diagonal[b];
-    const V inverse = All(1) / Max(NegMulAdd(shared, shared, product), All(1e-7f) * product);
-    const V cross = out.cross[a / 2] = hn::Neg(shared) * inverse;
+  for (int a = 0; a < kDims; a += 2) {
+    FilterPair(error.diagonal + a, pairs ? error.lower[a + 1][a] : Zero(), change + a, belief, a, out);
+  }
+}
+
+// The first pass on pairs, picked from the first pass on layers. `belief` is in the order given.
+template <int kLayers>
+HWY_NOINLINE void RegroupFirstPass(const LayerErrors& errors, const Order& order, const Belief& belief, bool pairs,
+                                   Filtered& out) {
+  const LayerMatrix& error = errors.covariance;
+  for (int a = 0; a < 2 * kLayers; a += 2) {
+    V variance[2], change[2];
+    M imaginary[2], from_layer[2][kLayers];
     RCSMLD_UNROLL for (int k = 0; k < 2; ++k) {
-      const int own = a + k, other = b - k;
-      const V total = error.diagonal[other] * inverse;
-      out.precision[own] = Max(total - belief.precision[own], Zero());
-      const V from_other = cross * (change[other] + belief.mean[other]);
-      out.linear[own] = MulAdd(total, change[own], MulAdd(out.precision[own], belief.mean[own], from_other));
+      imaginary[k] = HasBit(ToInt(order.dim[a + k]), 0);
+      variance[k] = error.diagonal[0];
+      Complex moved = errors.change[0];
+      RCSMLD_UNROLL for (int l = 1; l < kLayers; ++l) {
+        const M reached = from_layer[k][l] = order.dim[a + k] >= All(2 * l);
+        variance[k] = IfThenElse(reached, error.diagonal[l], variance[k]);
+        moved = IfThenElse(reached, errors.change[l], moved);
+      }
+      change[k] = IfThenElse(imaginary[k], moved.im, moved.re);
     }
+    // The second dimension of a pair is of the later layer, or else of the same one.
+    Complex shared = {Zero(), Zero()};
+    RCSMLD_UNROLL for (int i = 1; i < kLayers; ++i) {
+      Complex entry = error.lower[i][0];
+      RCSMLD_UNROLL for (int j = 1; j <= i; ++j) {
+        entry = IfThenElse(from_layer[0][j], j < i ? error.lower[i][j] : Complex{Zero(), Zero()}, entry);
+      }
+      shared = IfThenElse(from_layer[1][i], entry, shared);
+    }
+    shared = IfThenElse(imaginary[1], Complex{shared.im, shared.re}, Conj(shared));
+    FilterPair(variance, pairs ? IfThenElse(imaginary[0], shared.im, shared.re) : Zero(), change, belief, a, out);
   }
 }
 

@@ -1,10 +1,11 @@
-// The candidate sets of the paper's search. Twin: _choose_candidates() in reference/spic.py.
+// The candidate sets of the paper's search. Twin: _weakest_first() and _best() in reference/spic.py.
 
 constexpr float kTieBreak = 1.f / 1024;
 
 // Group g, weakest first, holds positions 2g and 2g + 1. The groups' sets follow each other, each with its best first.
 struct Candidates {
   Order order;
+  RealModel model;         // in that order
   I code[kMaxCandidates];  // 16 * first level + second level
 };
 
@@ -33,10 +34,11 @@ HWY_INLINE void PairCosts(const Filtered& filtered, const Alphabet& alphabet, in
   }
 }
 
-HWY_INLINE void WeakestFirst(int groups, Filtered& filtered, Order& order) {
+// Sorts the groups of `order`, and those of `filtered` with them. `known` is the precision that priors add.
+HWY_NOINLINE void WeakestFirst(int groups, const V* known, Filtered& filtered, Order& order) {
   V strength[kMaxLayers];
-  for (int g = 0; g < groups; ++g) {
-    const V product = filtered.precision[2 * g] * filtered.precision[2 * g + 1];
+  for (int g = 0, a = 0; g < groups; ++g, a += 2) {
+    const V product = (filtered.precision[a] + known[a]) * (filtered.precision[a + 1] + known[a + 1]);
     strength[g] = NegMulAdd(filtered.cross[g], filtered.cross[g], product) * All(1 + kTieBreak * g);
   }
   for (int sorted = 1; sorted < groups; ++sorted) {
@@ -44,7 +46,8 @@ HWY_INLINE void WeakestFirst(int groups, Filtered& filtered, Order& order) {
       const M swap = strength[g] < strength[g - 1];
       SwapIf(swap, strength[g], strength[g - 1]);
       SwapIf(swap, filtered.cross[g], filtered.cross[g - 1]);
-      for (int d = 2 * g; d < 2 * g + 2; ++d) {
+      RCSMLD_UNROLL for (int k = 0; k < 2; ++k) {
+        const int d = 2 * g + k;
         SwapIf(swap, filtered.precision[d], filtered.precision[d - 2]);
         SwapIf(swap, filtered.linear[d], filtered.linear[d - 2]);
         SwapIf(swap, order.dim[d], order.dim[d - 2]);
@@ -53,15 +56,10 @@ HWY_INLINE void WeakestFirst(int groups, Filtered& filtered, Order& order) {
   }
 }
 
-// `filtered` is in the order that `chosen` comes with, and both are reordered.
 template <int kLevels>
-HWY_NOINLINE void ChooseCandidates(const Block& block, Filtered& filtered, Candidates& chosen) {
+HWY_NOINLINE void ChooseCandidates(const Plan& plan, const Filtered& filtered, const Alphabet& alphabet,
+                                   Candidates& chosen) {
   constexpr int kSymbols = kLevels * kLevels;
-  const Plan& plan = block.plan;
-  if (plan.ordering) WeakestFirst(plan.layers, filtered, chosen.order);
-  Alphabet storage;
-  const Alphabet& alphabet = ArrangeAlphabet(block, chosen.order, storage);
-
   I* best = chosen.code;
   for (int g = 0; g < plan.layers; ++g) {
     const int count = plan.candidates[g];

@@ -1,4 +1,5 @@
-// The delta terms of Section IV, and their reuse while H stays the same. Twin: _deltas() in reference/product_search.py.
+// The delta terms of Section IV, and their reuse while H stays the same. Twin: _deltas() in
+// reference/product_search.py.
 
 // The search does its arithmetic through this, so that what it performs can be counted. The counts are per RE.
 template <bool kCounting>
@@ -90,7 +91,8 @@ class DeltaTable {
       for (int below = 0; below < plan.layers; ++below) {
         if (above == below) continue;
         RealModel two;  // as groups 1 and 0, since other lanes may rank them the other way
-        for (int k = 0; k < 4; ++k) two.gram.lower[2 + k / 2][k % 2] = model.gram.At(2 * above + k / 2, 2 * below + k % 2);
+        for (int k = 0; k < 4; ++k)
+          two.gram.lower[2 + k / 2][k % 2] = model.gram.At(2 * above + k / 2, 2 * below + k % 2);
         for (int s = 0; s < symbols; ++s) {
           const Pair value = Value(s, half + 2 * above);
           const Pair coupling = Coupling(once, two, 1, 0, {value.first + value.first, value.second + value.second});
@@ -102,7 +104,9 @@ class DeltaTable {
     ops.Note(once.count.multiplications / kLanes, once.count.additions / kLanes);
   }
 
-  Pair Value(int symbol, const V* half) const { return {All(symbol / levels_) - half[0], All(symbol % levels_) - half[1]}; }
+  Pair Value(int symbol, const V* half) const {
+    return {All(symbol / levels_) - half[0], All(symbol % levels_) - half[1]};
+  }
 
   std::vector<float> entries_;
   Signature signature_ = {-1};

@@ -6,7 +6,8 @@
 template <int kLevels>
 class ExhaustiveSearch {
  public:
-  ExhaustiveSearch(const Block& block, const RealModel& model) : block_(block), model_(model), last_(block.plan.dims - 2) {}
+  ExhaustiveSearch(const Block& block, const RealModel& model)
+      : block_(block), model_(model), last_(block.plan.dims - 2) {}
 
   HWY_INLINE void Run(LevelCosts& cost) {
     const Plan& plan = block_.plan;
@@ -50,7 +51,8 @@ class ExhaustiveSearch {
     V all = All(kSum ? 0 : kImpossible), deeper[kMaxDims];
     for (int i = 0; i < block_.Levels(depth); ++i) {
       const V value = value_.at[depth][i];
-      for (int d = depth + 1; d < last_ + 2; ++d) deeper[d] = MulAdd(model_.gram.lower[d][depth], value + value, pull[d]);
+      for (int d = depth + 1; d < last_ + 2; ++d)
+        deeper[d] = MulAdd(model_.gram.lower[d][depth], value + value, pull[d]);
       const V found = Walk<kSum>(depth + 1, MulAdd(pull[depth], value, metric + own_.at[depth][i]), deeper, result);
       result.at[depth][i] = Fold<kSum>(result.at[depth][i], found);
       all = Fold<kSum>(all, found);
@@ -66,11 +68,13 @@ class ExhaustiveSearch {
     for (int i = 0; i < levels; ++i) {
       const V x = value_.at[a][i], metric_x = MulAdd(pull[a], x, metric + own_.at[a][i]);
       V pull_x[2], all_x = All(kSum ? 0 : kImpossible);
-      for (int part = 0; part < 2; ++part) pull_x[part] = MulAdd(model_.gram.lower[last_ + part][a], x + x, pull[last_ + part]);
+      for (int part = 0; part < 2; ++part)
+        pull_x[part] = MulAdd(model_.gram.lower[last_ + part][a], x + x, pull[last_ + part]);
       for (int j = 0; j < levels; ++j) {
         const V y = value_.at[b][j];
         V pull_y[2];
-        for (int part = 0; part < 2; ++part) pull_y[part] = MulAdd(model_.gram.lower[last_ + part][b], y + y, pull_x[part]);
+        for (int part = 0; part < 2; ++part)
+          pull_y[part] = MulAdd(model_.gram.lower[last_ + part][b], y + y, pull_x[part]);
         const V found = LastLayer<kSum>(MulAdd(pull[b], y, metric_x + own_.at[b][j]), pull_y, ends);
         result.at[b][j] = Fold<kSum>(result.at[b][j], found);
         all_x = Fold<kSum>(all_x, found);
@@ -86,7 +90,8 @@ class ExhaustiveSearch {
   HWY_INLINE V LastLayer(V metric, const V* pull, V (&ends)[2][kLevels]) const {
     V cost[2][kLevels], least[2];
     for (int part = 0; part < 2; ++part) {
-      for (int i = 0; i < kLevels; ++i) cost[part][i] = MulAdd(pull[part], value_.at[last_][i], own_.at[last_ + part][i]);
+      for (int i = 0; i < kLevels; ++i)
+        cost[part][i] = MulAdd(pull[part], value_.at[last_][i], own_.at[last_ + part][i]);
       least[part] = Least<kLevels>(cost[part], 1, false);
     }
     const V best = metric + least[0] + least[1];

@@ -12,27 +12,25 @@ HWY_INLINE void GibbsStart(const Plan& plan, const Candidates& sets, int sampler
 }
 
 // Scores every symbol of the group at positions a and a + 1, pools those vectors into `pool`, and draws one.
-HWY_INLINE void GibbsStep(const Block& block, const RealModel& model, const Alphabet& alphabet, const V* step_squared,
-                          int a, const float* noise, V* level, LevelCosts& pool) {
+HWY_INLINE void GibbsStep(const Block& block, const RealModel& model, const Alphabet& alphabet, int a,
+                          const float* noise, V* level, LevelCosts& pool) {
   const int dims = block.plan.dims, levels = block.plan.levels, b = a + 1;
   V value[kMaxDims], penalty = Zero();
   for (int p = 0; p < dims; ++p) {
     value[p] = level[p] - alphabet.half[p];
     if (!block.Alike() && p != a && p != b) penalty = penalty + Pick(level[p], alphabet.penalty.at[p], levels);
   }
-  const PartialVector rest = Evaluate(model, value, step_squared, dims, a, 2);
+  const PartialVector rest = Evaluate(model, value, alphabet.step_squared, dims, a);
 
   V least = All(kImpossible), drawn = All(kImpossible), first = level[a], second = level[b];
   for (int i = 0; i < levels; ++i) {
-    const V x = All(i) - alphabet.half[a];
-    const V metric_x = MulAdd(MulAdd(model.gram.diagonal[a], x, rest.pull[0]), x, rest.metric);
-    const V pull = MulAdd(model.gram.lower[b][a], x + x, rest.pull[1]);
-    const V power_x = MulAdd(step_squared[a] * x, x, rest.power), penalty_x = penalty + alphabet.penalty.at[a][i];
+    const PartialVector longer = rest.With(model, alphabet.step_squared, a, All(i) - alphabet.half[a]);
+    const V penalty_x = penalty + alphabet.penalty.at[a][i];
     V least_x = All(kImpossible);
     for (int j = 0; j < levels; ++j) {
-      const V y = All(j) - alphabet.half[b];
-      V cost = MulAdd(MulAdd(model.gram.diagonal[b], y, pull), y, metric_x);
-      if (block.plan.ce_aware) cost = cost + CeCorrection(block, cost, MulAdd(step_squared[b] * y, y, power_x));
+      const PartialVector whole = longer.With(model, alphabet.step_squared, b, All(j) - alphabet.half[b]);
+      V cost = whole.metric;
+      if (block.plan.ce_aware) cost = cost + CeCorrection(block, cost, whole.power);
       cost = cost + (penalty_x + alphabet.penalty.at[b][j]);
       least_x = Min(least_x, cost);
       pool.at[b][j] = Min(pool.at[b][j], cost);
@@ -59,13 +57,12 @@ HWY_INLINE void GibbsStep(const Block& block, const RealModel& model, const Alph
 HWY_NOINLINE void GibbsSearch(const Block& block, const RealModel& model, const Alphabet& alphabet,
                               const Candidates& sets, LevelCosts& pool) {
   const Plan& plan = block.plan;
-  V step_squared[kMaxDims], level[kMaxDims];
-  for (int p = 0; p < plan.dims; ++p) step_squared[p] = StepSquared(alphabet.half[p]);
+  V level[kMaxDims];
   const float* noise = plan.gibbs_noise.data();
   for (int sampler = 0; sampler < plan.gibbs_samplers; ++sampler) {
     GibbsStart(plan, sets, sampler, level);
     for (int step = 0; step < plan.gibbs_sweeps * plan.layers; ++step, noise += plan.levels * plan.levels) {
-      GibbsStep(block, model, alphabet, step_squared, 2 * (step % plan.layers), noise, level, pool);
+      GibbsStep(block, model, alphabet, 2 * (step % plan.layers), noise, level, pool);
     }
   }
 }

@@ -18,7 +18,8 @@ HWY_INLINE void InvertLoaded(const Hermitian<T, kCapacity>& matrix, const V* loa
   Hermitian<T, kSize> a;
   RCSMLD_UNROLL for (int i = 0; i < kSize; ++i) {
     a.diagonal[i] = hn::Neg(matrix.diagonal[i] + loading[i]);
-    RCSMLD_UNROLL for (int j = 0; j < i; ++j) a.lower[i][j] = Scale(matrix.lower[i][j], All(-1));
+    RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+      a.lower[i][j] = Scale(matrix.lower[i][j], All(-1));
   }
   RCSMLD_UNROLL for (int k = 0; k < kSize; ++k) {
     // No true pivot is below its loading; rounding in a singular matrix could make one so.
@@ -38,7 +39,8 @@ HWY_INLINE void InvertLoaded(const Hermitian<T, kCapacity>& matrix, const V* loa
   }
   RCSMLD_UNROLL for (int i = 0; i < kSize; ++i) {
     out.diagonal[i] = a.diagonal[i];
-    RCSMLD_UNROLL for (int j = 0; j < i; ++j) out.lower[i][j] = a.lower[i][j];
+    RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+      out.lower[i][j] = a.lower[i][j];
   }
 }
 

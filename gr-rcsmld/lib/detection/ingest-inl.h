@@ -82,7 +82,8 @@ HWY_INLINE V WhitenEvm(float tx_evm, LayerMatrix& gram, Complex* matched, V& ene
     trace = trace + w;
   }
   RCSMLD_UNROLL for (int i = 0; i < kLayers; ++i) {
-    RCSMLD_UNROLL for (int j = 0; j < i; ++j) gram.lower[i][j] = Scale(inverse.lower[i][j], All(-1 / power / power));
+    RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+      gram.lower[i][j] = Scale(inverse.lower[i][j], All(-1 / power / power));
   }
   energy = energy - removed;
   return trace;
@@ -103,11 +104,13 @@ HWY_NOINLINE void Correlate(const Observation& seen, int rx, int columns, float 
       const Complex* h = seen.h + r * columns;
       gain = AddDot(gain, h[i], h[i]);
       z = AddConjProduct(z, seen.y[r], h[i]);
-      RCSMLD_UNROLL for (int j = 0; j < i; ++j) cross[j] = AddConjProduct(cross[j], h[j], h[i]);
+      RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+        cross[j] = AddConjProduct(cross[j], h[j], h[i]);
     }
     gram.diagonal[i] = gain;
     matched[i] = z;
-    RCSMLD_UNROLL for (int j = 0; j < i; ++j) gram.lower[i][j] = cross[j];
+    RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+      gram.lower[i][j] = cross[j];
     strongest = Max(strongest, gain);
     everything = everything + gain;
   }
@@ -119,7 +122,8 @@ HWY_NOINLINE void Correlate(const Observation& seen, int rx, int columns, float 
   RCSMLD_UNROLL for (int i = 0; i < kLayers; ++i) {
     gram.diagonal[i] = gram.diagonal[i] * precision;
     matched[i] = Scale(matched[i], precision);
-    RCSMLD_UNROLL for (int j = 0; j < i; ++j) gram.lower[i][j] = Scale(gram.lower[i][j], precision);
+    RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+      gram.lower[i][j] = Scale(gram.lower[i][j], precision);
   }
   V share = seen.ce_var * precision;
   if (tx_evm > 0) share = share * (WhitenEvm<kLayers>(tx_evm, gram, matched, energy) + All(rx - kLayers)) / All(rx);

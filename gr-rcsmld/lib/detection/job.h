@@ -42,7 +42,9 @@ inline int CandidateBytes(const Plan& plan) {
   return std::accumulate(plan.candidates.begin(), plan.candidates.end(), kMaxDims);
 }
 inline int CandidateWords(const Plan& plan) {
-  return 1 + (plan.search == Search::kTree ? plan.bits : plan.search == Search::kProduct ? (CandidateBytes(plan) + 3) / 4 : 0);
+  return 1 + (plan.search == Search::kTree      ? plan.bits
+              : plan.search == Search::kProduct ? (CandidateBytes(plan) + 3) / 4
+                                                : 0);
 }
 
 template <class T>

@@ -91,15 +91,15 @@ HWY_INLINE V AddDot(V sum, V a, V b) { return MulAdd(a, b, sum); }
 HWY_INLINE V AddDot(V sum, Complex a, Complex b) { return MulAdd(a.im, b.im, MulAdd(a.re, b.re, sum)); }
 
 // Calls function<value>(...) for a value known only at run time.
-#define RCSMLD_BY_LAYERS(layers, function, ...)  \
-  ((layers) == 4   ? function<4>(__VA_ARGS__)    \
-   : (layers) == 3 ? function<3>(__VA_ARGS__)    \
-   : (layers) == 2 ? function<2>(__VA_ARGS__)    \
+#define RCSMLD_BY_LAYERS(layers, function, ...) \
+  ((layers) == 4   ? function<4>(__VA_ARGS__)   \
+   : (layers) == 3 ? function<3>(__VA_ARGS__)   \
+   : (layers) == 2 ? function<2>(__VA_ARGS__)   \
                    : function<1>(__VA_ARGS__))
-#define RCSMLD_BY_LEVELS(levels, function, ...)  \
-  ((levels) == 4   ? function<4>(__VA_ARGS__)    \
-   : (levels) == 2 ? function<2>(__VA_ARGS__)    \
-   : (levels) == 8 ? function<8>(__VA_ARGS__)    \
+#define RCSMLD_BY_LEVELS(levels, function, ...) \
+  ((levels) == 4   ? function<4>(__VA_ARGS__)   \
+   : (levels) == 2 ? function<2>(__VA_ARGS__)   \
+   : (levels) == 8 ? function<8>(__VA_ARGS__)   \
                    : function<16>(__VA_ARGS__))
 
 // The portable target is there to be right, not fast, and unrolling it would double the build.

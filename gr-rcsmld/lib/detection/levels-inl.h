@@ -11,9 +11,6 @@ struct LevelCosts {
 constexpr int BitsOfLevels(int levels) { return levels == 16 ? 4 : levels == 8 ? 3 : levels / 2; }
 constexpr bool IsOne(int level, int bit) { return (((level ^ (level >> 1)) >> bit) & 1) == 0; }
 
-// The squared distance between the levels of a unit-energy QAM whose top level has the value `half`.
-HWY_INLINE V StepSquared(V half) { return All(1.5f) / MulAdd(half, half, half); }
-
 // The cost of "any of these": exact, or in the max-log approximation.
 template <int kCount>
 HWY_INLINE V Least(const V* cost, int stride, bool log_sum) {
@@ -71,18 +68,4 @@ HWY_INLINE Moments MomentsOfLevels(const V* cost, int levels, V half) {
   mean = mean * inverse;
   for (int i = 0; i < levels; ++i) variance = MulAdd(chance[i], (All(i) - mean) * (All(i) - mean), variance);
   return {mean - half, variance * inverse};
-}
-
-// Of independent bits. Each bit is the sign of (its reach less the value of the finer bits).
-HWY_INLINE Moments MomentsOfBits(const V* llr, int bits, V half) {
-  Moments value = {Zero(), Zero()};
-  for (int bit = 0; bit < bits; ++bit) {
-    const V odds = Exp(hn::Neg(Abs(llr[bit]))), likelier = All(1) / (All(1) + odds);
-    const V sign = hn::CopySign((All(1) - odds) * likelier, hn::Neg(llr[bit]));
-    const V size = All(0.5f * (1 << bit)) - value.mean;
-    const V variance = MulAdd(All(4) * odds * likelier * likelier, size * size, value.variance);
-    const M exists = half > All(0.5f * (1 << bit) - 0.25f);
-    value = {IfThenElse(exists, sign * size, value.mean), IfThenElse(exists, variance, value.variance)};
-  }
-  return value;
 }

@@ -33,20 +33,17 @@ class Metric {
   // What the paper's search performs, per RE, to get the metrics of these sets.
   HWY_NOINLINE OperationCount Count(const Candidates& sets) {
     if (!counting_) counting_.emplace(block_, block_.plan.candidates);
-    RealModel model;
     Alphabet storage;
-    RCSMLD_BY_LAYERS(block_.plan.layers, Arrange, block_, sets.order, model);
-    return counting_->Count(model, ArrangeAlphabet(block_, sets.order, storage), sets);
+    return counting_->Count(sets.model, ArrangeAlphabet(block_, sets.order, storage), sets);
   }
 
  private:
   HWY_INLINE void OverSets(const Candidates& sets, Llrs& llr) {
     const Plan& plan = block_.plan;
-    RealModel model;
+    const RealModel& model = sets.model;
     Alphabet storage;
     LevelCosts cost;
     Llrs arranged;
-    RCSMLD_BY_LAYERS(plan.layers, Arrange, block_, sets.order, model);
     const Alphabet& alphabet = ArrangeAlphabet(block_, sets.order, storage);
     product_->Run(model, alphabet, sets, cost);
     if (plan.gibbs_samplers > 0) GibbsSearch(block_, model, alphabet, sets, cost);
@@ -64,7 +61,8 @@ class Metric {
       I* code = sets.code;
       for (int d = 0; d < plan.dims; d += 2) {
         const int levels = block_.Levels(d);
-        for (int symbol = 0; symbol < levels * levels; ++symbol) *code++ = AllInt(symbol / levels * 16 + symbol % levels);
+        for (int symbol = 0; symbol < levels * levels; ++symbol)
+          *code++ = AllInt(symbol / levels * 16 + symbol % levels);
       }
       product_->Run(model, block_.alphabet, sets, cost);
     } else {

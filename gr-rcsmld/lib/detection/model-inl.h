@@ -3,6 +3,7 @@
 // What is known of each real dimension before y is seen.
 struct Alphabet {
   V half[kMaxDims];  // the value of the top level
+  V step_squared[kMaxDims];
   LevelCosts penalty;
 };
 
@@ -26,7 +27,9 @@ struct Block {
     Fill(row.word, kModelWidth, Zero());
     for (int d = 0; d < plan.dims; ++d) {
       const int levels = Levels(d);
-      step[d / 2] = std::sqrt(6.f / (levels * levels - 1));
+      const float squared = 6.f / (levels * levels - 1);  // for unit energy
+      step[d / 2] = std::sqrt(squared);
+      alphabet.step_squared[d] = All(squared);
       alphabet.half[d] = All(0.5f * (levels - 1));
       Fill(prior.at[d], kMaxLevelBits, Zero());
       for (int i = 0; i < plan.levels; ++i) alphabet.penalty.at[d][i] = All(i < levels ? 0 : kImpossible);
@@ -75,7 +78,7 @@ HWY_INLINE void SetNatural(int dims, Order& order) {
 }
 
 template <int kLayers>
-HWY_INLINE void MakeReal(const Block& block, RealModel& real) {
+HWY_NOINLINE void MakeReal(const Block& block, RealModel& real) {
   RCSMLD_UNROLL for (int i = 0; i < kLayers; ++i) {
     real.gram.diagonal[2 * i] = real.gram.diagonal[2 * i + 1] = block.gram.diagonal[i];
     real.gram.lower[2 * i + 1][2 * i] = Zero();
@@ -94,7 +97,8 @@ HWY_INLINE Complex IfThenElse(M mask, Complex yes, Complex no) {
   return {IfThenElse(mask, yes.re, no.re), IfThenElse(mask, yes.im, no.im)};
 }
 
-// The real model in an order of each lane's own. Choosing among layers takes half the work of choosing among dimensions.
+// The real model in an order of each lane's own. Choosing among layers takes half the work of choosing among
+// dimensions.
 template <int kLayers>
 HWY_NOINLINE void Arrange(const Block& block, const Order& order, RealModel& real) {
   Complex full[kLayers][kLayers];
@@ -108,12 +112,14 @@ HWY_NOINLINE void Arrange(const Block& block, const Order& order, RealModel& rea
     imaginary[p] = HasBit(ToInt(order.dim[p]), 0);
     Complex row[kLayers], matched = block.matched[0];
     V gain = block.gram.diagonal[0];
-    RCSMLD_UNROLL for (int j = 0; j < kLayers; ++j) row[j] = full[0][j];
+    RCSMLD_UNROLL for (int j = 0; j < kLayers; ++j)
+      row[j] = full[0][j];
     RCSMLD_UNROLL for (int i = 1; i < kLayers; ++i) {
       const M reached = from_layer[p][i] = order.dim[p] >= All(2 * i);
       gain = IfThenElse(reached, block.gram.diagonal[i], gain);
       matched = IfThenElse(reached, block.matched[i], matched);
-      RCSMLD_UNROLL for (int j = 0; j < kLayers; ++j) row[j] = IfThenElse(reached, full[i][j], row[j]);
+      RCSMLD_UNROLL for (int j = 0; j < kLayers; ++j)
+        row[j] = IfThenElse(reached, full[i][j], row[j]);
     }
     real.gram.diagonal[p] = gain;
     real.matched[p] = IfThenElse(imaginary[p], matched.im, matched.re);
@@ -123,7 +129,8 @@ HWY_NOINLINE void Arrange(const Block& block, const Order& order, RealModel& rea
     }
     for (int q = 0; q < p; ++q) {
       Complex entry = row[0];
-      RCSMLD_UNROLL for (int j = 1; j < kLayers; ++j) entry = IfThenElse(from_layer[q][j], row[j], entry);
+      RCSMLD_UNROLL for (int j = 1; j < kLayers; ++j)
+        entry = IfThenElse(from_layer[q][j], row[j], entry);
       real.gram.lower[p][q] = IfThenElse(imaginary[q], entry.im, entry.re);
     }
   }
@@ -135,6 +142,7 @@ HWY_NOINLINE const Alphabet& ArrangeAlphabet(const Block& block, const Order& or
   const int dims = block.plan.dims;
   for (int p = 0; p < dims; ++p) {
     storage.half[p] = Pick(order.dim[p], block.alphabet.half, dims);
+    storage.step_squared[p] = Pick(order.dim[p], block.alphabet.step_squared, dims);
     for (int i = 0; i < block.plan.levels; ++i) {
       storage.penalty.at[p][i] = Pick(order.dim[p], &block.alphabet.penalty.at[0][i], dims, kMaxLevels);
     }
@@ -151,7 +159,8 @@ HWY_NOINLINE void Restore(const Llrs& arranged, const Order& order, int dims, Ll
     for (int p = 0; p < dims; ++p) {
       RCSMLD_UNROLL for (int part = 0; part < 2; ++part) {
         const M here = hn::Eq(order.dim[p], All(layer + part));
-        for (int bit = 0; bit < kBits; ++bit) found[part][bit] = IfThenElse(here, arranged.at[p][bit], found[part][bit]);
+        for (int bit = 0; bit < kBits; ++bit)
+          found[part][bit] = IfThenElse(here, arranged.at[p][bit], found[part][bit]);
       }
     }
     for (int part = 0; part < 2; ++part) {
@@ -177,23 +186,29 @@ HWY_INLINE V CeCorrection(const Block& block, V metric, V power) {
   return MulAdd(block.row.word[kAntennas], Log(ratio), (metric + block.row.word[kEnergy]) * (All(1) / ratio - All(1)));
 }
 
-// The metric and |x|^2 of a vector, without one dimension or more, and how the metric pulls on those.
+// The metric and |x|^2 of a vector whose last group to be decided is still open.
 struct PartialVector {
-  V metric, power, pull[2];  // a value v at open position k adds (gram[k][k] v + pull[k]) v
+  V metric, power, pull[2];  // a value v at an open position p adds (gram[p][p] v + pull[p % 2]) v
+
+  // Decides the group's first position, then its second.
+  HWY_INLINE PartialVector With(const RealModel& model, const V* step_squared, int p, V value) const {
+    return {MulAdd(MulAdd(model.gram.diagonal[p], value, pull[p & 1]), value, metric),
+            MulAdd(step_squared[p] * value, value, power),
+            {pull[0], MulAdd(model.gram.lower[p | 1][p & ~1], value + value, pull[1])}};
+  }
 };
 
-// Positions open to open + n_open - 1 are left out.
-HWY_INLINE PartialVector Evaluate(const RealModel& model, const V* value, const V* step_squared, int dims, int open,
-                                  int n_open) {
+// Leaves the positions `open` and open + 1 out.
+HWY_INLINE PartialVector Evaluate(const RealModel& model, const V* value, const V* step_squared, int dims, int open) {
   PartialVector vector = {Zero(), Zero(), {Zero(), Zero()}};
   for (int p = 0; p < dims; ++p) {
-    const bool is_open = p >= open && p < open + n_open;
+    const bool is_open = p / 2 == open / 2;
     V pull = hn::Neg(model.matched[p]);
     for (int q = 0; q < (is_open ? dims : p); ++q) {
-      if (q < open || q >= open + n_open) pull = MulAdd(model.gram.At(p, q), value[q], pull);
+      if (q / 2 != open / 2) pull = MulAdd(q < p ? model.gram.lower[p][q] : model.gram.lower[q][p], value[q], pull);
     }
     if (is_open) {
-      vector.pull[p - open] = pull + pull;
+      vector.pull[p & 1] = pull + pull;
     } else {
       vector.metric = MulAdd(MulAdd(model.gram.diagonal[p], value[p], pull + pull), value[p], vector.metric);
       vector.power = MulAdd(step_squared[p] * value[p], value[p], vector.power);

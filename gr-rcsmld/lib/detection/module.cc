@@ -1,4 +1,5 @@
-// rcsmld._detection: checks the buffers of a call, and runs it without the GIL. detection/stages.py documents the calls.
+// rcsmld._detection: checks the buffers of a call, and runs it without the GIL. detection/stages.py documents the
+// calls.
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
@@ -66,7 +67,8 @@ class Call {
   Rows<T> Out(const char* name, py::handle given, py::ssize_t width, bool or_more = false) {
     using Array = py::array_t<T, py::array::c_style>;
     if (!Array::check_(given) || !py::reinterpret_borrow<Array>(given).writeable()) {
-      Refuse(std::string(name) + " must be a writeable, C-contiguous array of " + std::string(py::str(py::dtype::of<T>())));
+      Refuse(std::string(name) + " must be a writeable, C-contiguous array of " +
+             std::string(py::str(py::dtype::of<T>())));
     }
     auto array = py::reinterpret_borrow<Array>(given);
     CheckRows(name, array, width, or_more);
@@ -80,7 +82,8 @@ class Call {
     Check("y", y, y.ndim() == 2 && y.shape(1) >= 1 && y.shape(1) <= kMaxRx, "1 to 8 antennas");
     job.rx = y.shape(1);
     const bool fits = h.ndim() == 3 && h.shape(1) == job.rx && h.shape(2) >= plan_.layers && h.shape(2) <= kMaxColumns;
-    if (!fits || !HasRows(h)) Check("h", h, false, std::to_string(job.rx) + ", " + std::to_string(plan_.layers) + " to 8 layers");
+    if (!fits || !HasRows(h))
+      Check("h", h, false, std::to_string(job.rx) + ", " + std::to_string(plan_.layers) + " to 8 layers");
     job.columns = h.shape(2);
     job.y = {reinterpret_cast<const float*>(y.data()), 2 * job.rx};
     job.h = {reinterpret_cast<const float*>(h.data()), 2 * job.rx * job.columns};
@@ -89,8 +92,10 @@ class Call {
     if (covariance.is_none()) return;
     const auto matrix = Convert<std::complex<float>>("covariance", covariance);
     const py::ssize_t axes = matrix.ndim();
-    const bool square = (axes == 2 || axes == 3) && matrix.shape(axes - 1) == job.rx && matrix.shape(axes - 2) == job.rx;
-    if (!square || axes == 3) Check("covariance", matrix, square, std::to_string(job.rx) + ", " + std::to_string(job.rx));
+    const bool square =
+        (axes == 2 || axes == 3) && matrix.shape(axes - 1) == job.rx && matrix.shape(axes - 2) == job.rx;
+    if (!square || axes == 3)
+      Check("covariance", matrix, square, std::to_string(job.rx) + ", " + std::to_string(job.rx));
     job.covariance = {reinterpret_cast<const float*>(matrix.data()), axes == 3 ? 2 * job.rx * job.rx : 0};
   }
 
@@ -132,7 +137,8 @@ class Call {
     const auto array = Convert<float, 0>(name, given);
     if (array.ndim() == 0) return {array.data(), 0};
     if (array.ndim() != 1 || !HasRows(array)) {
-      Refuse(std::string(name) + " must be a scalar or have shape [" + std::to_string(job.size) + "], not " + Shape(array));
+      Refuse(std::string(name) + " must be a scalar or have shape [" + std::to_string(job.size) + "], not " +
+             Shape(array));
     }
     return {array.data(), array.strides(0) / static_cast<py::ssize_t>(sizeof(float))};
   }

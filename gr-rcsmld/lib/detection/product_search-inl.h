@@ -29,6 +29,10 @@ class ProductSearch {
     for (V** array : {&power_, &penalty_, &least_, &sum_}) *array = std::exchange(next, next + total);
     for (V*& array : partial_) array = std::exchange(next, next + total);
     deltas_ = next;
+    if (counts[0] == 4) last_two_ = &ProductSearch::LastTwoGroups<4>;
+    if (counts[0] == 5) last_two_ = &ProductSearch::LastTwoGroups<5>;
+    if (counts[0] == 7) last_two_ = &ProductSearch::LastTwoGroups<7>;
+    if (counts[0] == 8) last_two_ = &ProductSearch::LastTwoGroups<8>;
   }
 
   // The cost of each level of each position.
@@ -84,7 +88,7 @@ class ProductSearch {
         gamma[c] = ops_.MulAdd(slope_a, x.first, ops_.Mul(slope_b, x.second));
       }
       if (block_.Alike() && !plan.ce_aware) continue;
-      const Pair squared = {StepSquared(alphabet.half[a]), StepSquared(alphabet.half[b])};
+      const Pair squared = {alphabet.step_squared[a], alphabet.step_squared[b]};
       for (int c = start_[g]; c < start_[g + 1]; ++c) {
         const Pair x = value_[c];
         power_[c] = MulAdd(squared.first * x.first, x.first, squared.second * x.second * x.second);
@@ -138,6 +142,9 @@ class ProductSearch {
   HWY_NOINLINE V Walk(int group, const Path& path, V top, V* HWY_RESTRICT result) {
     const V* partial = partial_[group];
     if (group == 0) return Leaves<kSum, kCe>(path, partial, nullptr, top, result);
+    if constexpr (!kSum && !kCe) {
+      if (group == 1 && last_two_) return (this->*last_two_)(path, result);
+    }
     V all = Nothing<kSum>();
     const int below = start_[group], least_likely = block_.plan.reduction ? End(group, true) : -1;
     for (int k = below, end = End(group, path.has_least_likely); k < end; ++k) {
@@ -156,6 +163,31 @@ class ProductSearch {
       result[k] = Fold<kSum>(result[k], found);
       all = Fold<kSum>(all, found);
     }
+    return all;
+  }
+
+  // The everyday case of Walk and Leaves on the two weakest groups, with the kCount weakest candidates in registers.
+  template <int kCount>
+  HWY_NOINLINE V LastTwoGroups(const Path& path, V* HWY_RESTRICT result) {
+    const V* partial = partial_[1];
+    V least[kCount], all = All(kImpossible);
+    std::copy_n(result, kCount, least);
+    const int end = End(1, path.has_least_likely), stride = start_[groups_];
+    const int whole_rows_end = path.has_least_likely ? 0 : End(1, block_.plan.reduction);
+    const V* delta = DeltasOf(kCount);
+    for (int k = kCount; k < end; ++k, delta += stride) {
+      const V metric = groups_ == 2 ? partial[k] : ops_.Add(path.metric, partial[k]);
+      V found = All(kImpossible);
+      RCSMLD_UNROLL for (int c = 0; c < kCount; ++c) {
+        if (c == kCount - 1 && k >= whole_rows_end) break;
+        const V cost = ops_.Add(metric, ops_.Add(partial[c], delta[c]));
+        least[c] = Min(least[c], cost);
+        found = c == 0 ? cost : Min(found, cost);
+      }
+      result[k] = Min(result[k], found);
+      all = Min(all, found);
+    }
+    std::copy_n(least, kCount, result);
     return all;
   }
 
@@ -180,8 +212,10 @@ class ProductSearch {
         for (int c = start_[g], end = start_[g + 1]; c < end; ++c) {
           for (int k = 0; k < 2; ++k) {
             const V level = All(i + k);
-            found[0][k] = Fold<kSum>(found[0][k], IfThenElse(hn::Eq(level_[c].first, level), result[c], Nothing<kSum>()));
-            found[1][k] = Fold<kSum>(found[1][k], IfThenElse(hn::Eq(level_[c].second, level), result[c], Nothing<kSum>()));
+            found[0][k] =
+                Fold<kSum>(found[0][k], IfThenElse(hn::Eq(level_[c].first, level), result[c], Nothing<kSum>()));
+            found[1][k] =
+                Fold<kSum>(found[1][k], IfThenElse(hn::Eq(level_[c].second, level), result[c], Nothing<kSum>()));
           }
         }
         for (int k = 0; k < 4; ++k) out.at[2 * g + k / 2][i + k % 2] = found[k / 2][k % 2];
@@ -195,6 +229,7 @@ class ProductSearch {
   hwy::AlignedFreeUniquePtr<float[]> memory_;
   Pair *level_, *value_;
   V *power_, *penalty_, *least_, *sum_, *partial_[kMaxLayers], *deltas_;
+  V (ProductSearch::*last_two_)(const Path&, V*) = nullptr;
   DeltaTable table_;
   Arithmetic<kCounting> ops_;
 };

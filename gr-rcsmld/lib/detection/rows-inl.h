@@ -77,8 +77,9 @@ HWY_NOINLINE void StoreCandidates(const Block& block, const Candidates& sets, co
 }
 
 // Returns whether the rows have the layout that the plan needs.
-HWY_NOINLINE bool LoadCandidates(const Plan& plan, Rows<const uint8_t> rows, size_t count, Candidates& sets,
+HWY_NOINLINE bool LoadCandidates(const Block& block, Rows<const uint8_t> rows, size_t count, Candidates& sets,
                                  Llrs& spic_llr) {
+  const Plan& plan = block.plan;
   if (plan.search != Search::kTree && plan.search != Search::kProduct) return true;
   V word[kCandidateWidth / 4];
   LoadColumns({reinterpret_cast<const float*>(rows.data), rows.stride / 4}, count, CandidateWords(plan), word);
@@ -88,5 +89,6 @@ HWY_NOINLINE bool LoadCandidates(const Plan& plan, Rows<const uint8_t> rows, siz
     if (k < kMaxDims) sets.order.dim[k] = ToFloat(byte);
     if (k >= kMaxDims) sets.code[k - kMaxDims] = byte;
   }
+  if (plan.search == Search::kProduct) RCSMLD_BY_LAYERS(plan.layers, Arrange, block, sets.order, sets.model);
   return hn::AllFalse(Ints(), And(hn::FirstN(Ints(), count), hn::Not(hn::Eq(BitsOf(word[0]), AllInt(Layout(plan))))));
 }

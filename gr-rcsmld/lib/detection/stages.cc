@@ -55,8 +55,10 @@ class Worker {
   }
 
   HWY_NOINLINE void Process(size_t first, size_t count) {
+    for (const auto& rows : {job_.y, job_.h, job_.model_in}) Prefetch(rows, first + 2 * kLanes, job_.size);
     if (job_.y) Ingest(plan_, job_, first, count, block_.row);
-    if (job_.stage == Stage::kIngest) return StoreColumns(block_.row.word, kModelWidth, job_.model_out.From(first), count);
+    if (job_.stage == Stage::kIngest)
+      return StoreColumns(block_.row.word, kModelWidth, job_.model_out.From(first), count);
     if (job_.model_in) LoadModel(plan_, job_.model_in.From(first), count, block_.row);
     RCSMLD_BY_LAYERS(plan_.layers, Prepare, block_);
     if (job_.prior) {
@@ -65,7 +67,7 @@ class Worker {
     }
 
     if (job_.stage == Stage::kMetric) {
-      if (!LoadCandidates(plan_, job_.candidates_in.From(first), count, candidates_, spic_llr_)) {
+      if (!LoadCandidates(block_, job_.candidates_in.From(first), count, candidates_, spic_llr_)) {
         job_.foreign_candidates = true;
       }
       metric_.Run(spic_llr_, candidates_, metric_llr_);

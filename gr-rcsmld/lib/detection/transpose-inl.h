@@ -82,6 +82,12 @@ HWY_NOINLINE void StoreColumns(const V* columns, int width, Rows<float> rows, si
   }
 }
 
+// Rows are read in columns, an order that the hardware's own prefetching follows badly.
+HWY_INLINE void Prefetch(Rows<const float> rows, size_t first, size_t size) {
+  if (!rows || first + kLanes > size) return;
+  for (const float* word = rows[first]; word < rows[first + kLanes]; word += 16) hwy::Prefetch(word);
+}
+
 HWY_INLINE V LoadColumn(Rows<const float> rows, size_t count) {
   if (rows.stride == 0) return All(*rows.data);
   if (rows.stride == 1 && count == kLanes) return hn::LoadU(Floats(), rows.data);

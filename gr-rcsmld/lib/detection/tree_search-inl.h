@@ -1,15 +1,15 @@
 // Stage 3, ours: the walk down the pruned tree. Twin: _walk() and _prune() in reference/tree_search.py, which explains
 // how one 32-bit key holds a path's levels, its score and, read as a float, its weight.
 
-constexpr int kChildren = 3, kGroup = 8, kBestExponent = 191, kMaxShift = 60;
+constexpr int kChildren = 3, kGroup = 8, kBestExponent = 155, kMaxShift = 60;
 constexpr int kBatch = 4;  // paths whose errors are summed side by side, to hide latency
 
-// What the walk leaves: the paths down to the last dimension but one, each with the weight of its leaves.
+// What the walk leaves: the paths down to the last two dimensions, each with the weight of its leaves.
 struct Leaves {
   int count;
   I path[kMaxSurvivors];
   V weight[kMaxSurvivors];
-  V last_level[kWindow];  // the weight of each level of the last dimension
+  V last_levels[2][kWindow];  // the weight of each level of the last two dimensions
   V pruned;
 };
 
@@ -20,65 +20,73 @@ class TreeWalk {
   TreeWalk(const Block& block, const Tree& tree) : block_(block), tree_(tree) {}
 
   HWY_INLINE void Run(Leaves& leaves) {
-    const int last = block_.plan.dims - 1;
+    const int pruning_depths = block_.plan.dims - 2;
     for (int p = 0; p < kBatch; ++p) keys_[0][p] = AllInt(p == 0 ? kBestExponent << 23 : 0);
     best_ = keys_[0][0];
-    pruned_ = All(std::ldexp(1.f, kBestExponent - 127 - 100));
-    for (int depth = 0; depth < last; ++depth) {
-      BeginDepth(depth, std::max(8, kWidth * (depth + 1)));
+    pruned_ = FromBits(AllInt((kBestExponent - 100) << 23));
+    for (int depth = 0; depth < pruning_depths; ++depth) {
+      BeginDepth<1>(depth, std::max(8, kWidth * (depth + 1)));
       depth == 0 ? Branch<kLevels>(depth) : Branch<std::min(kLevels, kChildren)>(depth);
     }
-    BeginDepth(last, 8);
+    BeginDepth<2>(pruning_depths, 8);
     const bool ce_aware = block_.plan.ce_aware && Any(block_.row.word[kCeShare] > Zero());
-    ce_aware ? End<true>(last, leaves) : End<false>(last, leaves);
+    ce_aware ? End<true>(pruning_depths, leaves) : End<false>(pruning_depths, leaves);
   }
 
  private:
   static constexpr int kWidth = BitsOfLevels(kLevels);  // of a level within a key
   static constexpr float kRounder = 1 << 23;            // adding it leaves the nearest whole number in the low bits
 
-  // The terms of one depth, in units of the new keys' lowest score bit.
+  // The terms of one dimension, in units of the new keys' lowest score bit.
   struct Terms {
     V step[kLevels], gain[kLevels];
-    int path_bits;
+    V error[kMaxSurvivors];  // of each path's first child
+
+    HWY_INLINE V Change(V first_error, int level) const {
+      const V own = level == 0 ? first_error : first_error + step[level];
+      return NegMulAdd(own, own, gain[level]);
+    }
   };
 
-  // Rescales the weights, and gives each path its score and the error of its first child.
+  static HWY_INLINE V PowerOfTwo(int exponent) { return FromBits(AllInt((127 + exponent) << 23)); }
+
+  // Rescales the weights, and gives each path its score and its errors in the next kAhead dimensions.
+  template <int kAhead>
   HWY_NOINLINE void BeginDepth(int depth, int path_bits) {
     const I* keys = keys_[depth & 1];
     const I shift = Min(Max(AllInt(kBestExponent) - hn::ShiftRight<23>(best_), AllInt(-kMaxShift)), AllInt(kMaxShift));
-    pruned_ = Min(pruned_ * FromBits(hn::ShiftLeft<23>(shift + AllInt(127))), All(0x1p120f));
+    pruned_ = Min(pruned_ * FromBits(hn::ShiftLeft<23>(shift + AllInt(127))), PowerOfTwo(120));
 
-    const V unit = All(1 << (23 - path_bits)), root_unit = hn::Sqrt(unit), slope = tree_.slope[depth] * root_unit;
-    for (int i = 0; i < kLevels; ++i) {
-      terms_.step[i] = slope * All(i);
-      terms_.gain[i] = tree_.gain[depth][i] * unit;
-    }
-    V factor[kMaxDims];
-    I field[kMaxDims];
-    for (int j = 0; j < depth; ++j) {
-      field[j] = AllInt((kLevels - 1) << (kWidth * j));
-      factor[j] = slope * tree_.factored.gram.lower[depth][j] * FromBits(AllInt((127 - kWidth * j) << 23));
-    }
-    const V offset = tree_.offset[depth] * root_unit, base = MulAdd(ToFloat(shift), unit, All(kRounder));
-    const I score_bits = AllInt(-(1 << terms_.path_bits));
-    const V rescale = FromBits(AllInt((127 - path_bits) << 23));
-    for (int p = 0, count = count_; p < count; p += kBatch) {
-      V error[kBatch] = {offset, offset, offset, offset};
-      for (int j = 0; j < depth; ++j) {
-        for (int k = 0; k < kBatch; ++k) error[k] = MulAdd(ToFloat(And(keys[p + k], field[j])), factor[j], error[k]);
+    const V unit = PowerOfTwo(23 - path_bits);
+    const V root_unit = PowerOfTwo((23 - path_bits) / 2) * All(path_bits % 2 ? 1 : 1.41421356f);
+    V factor[kMaxDims][kAhead], offset[kAhead];
+    for (int r = 0; r < kAhead; ++r) {
+      V slope = tree_.slope[depth + r] * root_unit;
+      offset[r] = tree_.offset[depth + r] * root_unit;
+      for (int i = 0; i < kLevels; ++i) {
+        terms_[r].step[i] = slope * All(i);
+        terms_[r].gain[i] = tree_.gain[depth + r][i] * unit;
       }
-      for (int k = 0; k < kBatch; ++k) {
-        error_[p + k] = error[k];
+      for (int j = 0; j < depth; ++j)
+        factor[j][r] = slope * tree_.factored.gram.lower[depth + r][j] * PowerOfTwo(-kWidth * j);
+    }
+    const V base = MulAdd(ToFloat(shift), unit, All(kRounder)), rescale = PowerOfTwo(-path_bits);
+    const I score_bits = AllInt(-(1 << std::exchange(path_bits_, path_bits)));
+    for (int p = 0, count = count_; p < count; p += kBatch) {
+      V error[kAhead][kBatch];
+      for (int r = 0; r < kAhead; ++r) Fill(error[r], kBatch, offset[r]);
+      I field = AllInt(kLevels - 1);
+      for (int j = 0; j < depth; ++j, field = hn::ShiftLeft<kWidth>(field)) {
+        RCSMLD_UNROLL for (int k = 0; k < kBatch; ++k) {
+          const V level = ToFloat(And(keys[p + k], field));
+          for (int r = 0; r < kAhead; ++r) error[r][k] = MulAdd(level, factor[j][r], error[r][k]);
+        }
+      }
+      RCSMLD_UNROLL for (int k = 0; k < kBatch; ++k) {
+        for (int r = 0; r < kAhead; ++r) terms_[r].error[p + k] = error[r][k];
         score_[p + k] = MulAdd(ToFloat(And(keys[p + k], score_bits)), rescale, base);
       }
     }
-    terms_.path_bits = path_bits;
-  }
-
-  HWY_INLINE V Change(V error, int level) const {
-    const V own = level == 0 ? error : error + terms_.step[level];
-    return NegMulAdd(own, own, terms_.gain[level]);
   }
 
   static HWY_INLINE I ToKey(V score, int path_bits) {
@@ -90,13 +98,13 @@ class TreeWalk {
   HWY_INLINE int Children(int depth, int first, int stride, I* HWY_RESTRICT out) {
     const I* keys = keys_[depth & 1];
     const I path_mask = AllInt((1 << (kWidth * depth)) - 1), next_level = AllInt(1 << (kWidth * depth));
-    const int path_bits = terms_.path_bits, count = count_;
+    const int path_bits = path_bits_, count = count_;
     V lost = Zero();
     int written = 0;
     for (int p = first; p < count; p += stride, written += kClasses) {
       I path = And(keys[p], path_mask), best[kClasses];
       RCSMLD_UNROLL for (int i = 0; i < kLevels; ++i, path = path + next_level) {
-        I key = ToKey(score_[p] + Change(error_[p], i), path_bits) + path;
+        I key = ToKey(score_[p] + terms_[0].Change(terms_[0].error[p], i), path_bits) + path;
         if (i < kClasses) {
           best[i] = key;
         } else {
@@ -142,56 +150,66 @@ class TreeWalk {
     }
   }
 
+  // Takes the last two dimensions in full.
   template <bool kCe>
   HWY_NOINLINE void End(int depth, Leaves& leaves) {
     const I* keys = keys_[depth & 1];
-    RealModel model;
-    V step_squared[kMaxDims], by_level[kLevels];
-    if constexpr (kCe) {
-      RCSMLD_BY_LAYERS(block_.plan.layers, Arrange, block_, tree_.order, model);
-      for (int t = 0; t <= depth; ++t) step_squared[t] = StepSquared(tree_.half[t]);
-    }
-    Fill(by_level, kLevels, Zero());
     const I path_mask = AllInt((1 << (kWidth * depth)) - 1);
+    const V cross = terms_[1].step[1] * tree_.factored.gram.lower[depth + 1][depth];
+    V by_first[kLevels], by_second[kLevels];
+    Fill(by_first, kLevels, Zero());
+    Fill(by_second, kLevels, Zero());
+    if constexpr (kCe) RCSMLD_BY_LAYERS(block_.plan.layers, Arrange, block_, tree_.order, model_);
     for (int p = 0, count = count_; p < count; ++p) {
-      V change[kLevels], weight = Zero();
-      for (int i = 0; i < kLevels; ++i) change[i] = Change(error_[p], i);
-      if constexpr (kCe) CorrectForEstimation(model, step_squared, keys[p], depth, change);
-      for (int i = 0; i < kLevels; ++i) {
-        const V leaf = FromBits(ToKey(score_[p] + change[i], 8));
-        by_level[i] = by_level[i] + leaf;
-        weight = weight + leaf;
+      V weight = Zero(), second_error = terms_[1].error[p], correction[kLevels][kLevels];
+      if constexpr (kCe) CeCorrections(keys[p], depth, correction);
+      for (int i = 0; i < kLevels; ++i, second_error = second_error + cross) {
+        const V score = score_[p] + terms_[0].Change(terms_[0].error[p], i);
+        V row = Zero();
+        RCSMLD_UNROLL for (int j = 0; j < kLevels; ++j) {
+          V leaf_score = score + terms_[1].Change(second_error, j);
+          if (kCe) leaf_score = Min(leaf_score - correction[i][j], score_[p] + All(2 * kMaxGain * kLeafUnit));
+          const V leaf = FromBits(ToKey(leaf_score, 8));
+          by_second[j] = by_second[j] + leaf;
+          row = j == 0 ? leaf : row + leaf;
+        }
+        by_first[i] = by_first[i] + row;
+        weight = weight + row;
       }
       leaves.path[p] = And(keys[p], path_mask);
       leaves.weight[p] = weight;
     }
-    std::copy_n(by_level, kLevels, leaves.last_level);
+    std::copy_n(by_first, kLevels, leaves.last_levels[0]);
+    std::copy_n(by_second, kLevels, leaves.last_levels[1]);
     leaves.count = count_;
     leaves.pruned = pruned_;
   }
 
   // III-E needs the whole vector, so it comes at the leaves.
-  HWY_INLINE void CorrectForEstimation(const RealModel& model, const V* step_squared, I key, int last, V* change) const {
-    constexpr float kUnit = 1 << 15;
+  HWY_NOINLINE void CeCorrections(I key, int a, V (&correction)[kLevels][kLevels]) const {
+    const int b = a + 1;
     V value[kMaxDims];
-    for (int t = 0; t < last; ++t, key = hn::ShiftRight<kWidth>(key)) {
-      value[t] = ToFloat(And(key, AllInt(kLevels - 1))) + tree_.first[t] - tree_.half[t];
+    for (int t = 0; t < a; ++t, key = hn::ShiftRight<kWidth>(key)) {
+      value[t] = ToFloat(And(key, AllInt(kLevels - 1))) + tree_.lowest[t];
     }
-    const PartialVector rest = Evaluate(model, value, step_squared, last + 1, last, 1);
+    const PartialVector rest = Evaluate(model_, value, tree_.step_squared, b + 1, a);
     for (int i = 0; i < kLevels; ++i) {
-      const V x = All(i) + tree_.first[last] - tree_.half[last];
-      const V metric = MulAdd(MulAdd(model.gram.diagonal[last], x, rest.pull[0]), x, rest.metric);
-      const V correction = CeCorrection(block_, metric, MulAdd(step_squared[last] * x, x, rest.power));
-      change[i] = Min(NegMulAdd(correction, All(kLog2E * kUnit), change[i]), All(kMaxGain * kUnit));
+      const PartialVector longer = rest.With(model_, tree_.step_squared, a, All(i) + tree_.lowest[a]);
+      for (int j = 0; j < kLevels; ++j) {
+        const PartialVector whole = longer.With(model_, tree_.step_squared, b, All(j) + tree_.lowest[b]);
+        correction[i][j] = CeCorrection(block_, whole.metric, whole.power) * All(kLog2E * kLeafUnit);
+      }
     }
   }
 
+  static constexpr float kLeafUnit = 1 << (23 - 8);
   const Block& block_;
   const Tree& tree_;
-  int count_ = 1;
+  int count_ = 1, path_bits_ = 8;
   I keys_[2][kMaxSurvivors];  // of this depth and the next, in turn
-  V error_[kMaxSurvivors], score_[kMaxSurvivors];
-  Terms terms_ = {{}, {}, 8};
+  V score_[kMaxSurvivors];
+  Terms terms_[2];
   I best_;
   V pruned_;
+  RealModel model_;  // for III-E
 };

@@ -20,11 +20,11 @@ _CANDIDATES = {
     "basic": {2: (4, 4, 3, 3), 4: (7, 7, 5, 5), 6: (14, 9, 5, 4), 8: (14, 9, 5, 4)},
     "rcsmld": {2: (4, 4, 4, 4), 4: (8, 6, 4, 4), 6: (10, 8, 5, 4), 8: (12, 10, 6, 4)},
 }
-# By effort and rank: (QPSK, larger constellations).
+# By effort and rank: (QPSK, 16QAM, larger constellations).
 _SURVIVORS = {
-    "fast": {2: (2, 2), 3: (4, 4), 4: (4, 4)},
-    "standard": {2: (8, 8), 3: (8, 16), 4: (16, 32)},
-    "thorough": {2: (8, 32), 3: (32, 64), 4: (128, 128)},
+    "fast": {2: (2, 2, 2), 3: (4, 4, 4), 4: (4, 4, 4)},
+    "standard": {2: (4, 8, 8), 3: (8, 16, 16), 4: (16, 32, 24)},
+    "thorough": {2: (4, 16, 24), 3: (16, 64, 64), 4: (64, 128, 128)},
 }
 
 
@@ -99,7 +99,7 @@ def make_plan(bits_per_layer: tuple[int, ...], settings: DetectorSettings) -> Pl
         _check_size(f"method {method!r} on this modulation and rank", 1 << sum(bits_per_layer))
     survivors = 0
     if search == "tree":
-        survivors = _choose(settings.survivors, _SURVIVORS[effort][layers][max(bits_per_layer) > 2])
+        survivors = _choose(settings.survivors, _SURVIVORS[effort][layers][min(max(bits_per_layer) // 2, 3) - 1])
 
     return Plan(
         bits_per_layer=bits_per_layer,
@@ -111,7 +111,7 @@ def make_plan(bits_per_layer: tuple[int, ...], settings: DetectorSettings) -> Pl
         tx_evm=settings.tx_evm,
         reduction=product and _choose(settings.reduction, improved),
         real_pairs=search != "tree" and _choose(settings.real_pairs, improved),
-        ce_aware=search != "none" and _choose(settings.ce_aware, search == "tree" and effort != "fast"),
+        ce_aware=search != "none" and _choose(settings.ce_aware, search == "tree" and effort == "thorough"),
         ordering=_choose(settings.ordering, True),
         reuse_deltas=product and bool(settings.reuse_deltas),
         ep=ep,

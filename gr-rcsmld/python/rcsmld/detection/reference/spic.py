@@ -29,16 +29,18 @@ class Belief:
     mean: np.ndarray
     precision: np.ndarray
 
+    def permuted(self, order: np.ndarray) -> "Belief":
+        return Belief(permute(self.mean, order), permute(self.precision, order))
+
 
 def spic(model: RealModel, plan: Plan) -> tuple[np.ndarray, Candidates]:
     """Extrinsic LLRs [n, dims, bits], and the candidates that the plan asks for."""
-    order = np.broadcast_to(np.arange(model.half.shape[1]), model.half.shape)
-    if plan.real_pairs:
-        order = pair_up(model)
-        model = model.permuted(order)
-    per_layer = not plan.real_pairs
+    order = pair_up(model) if plan.real_pairs else np.broadcast_to(np.arange(model.half.shape[1]), model.half.shape)
+    belief = soft_symbols(model, model.prior, per_layer=True)
+    if plan.ordering:
+        order = _weakest_first(model.permuted(order), belief.permuted(order), order)
+    model, belief, per_layer = model.permuted(order), belief.permuted(order), not plan.real_pairs
 
-    belief = soft_symbols(model, model.prior, per_layer)
     for _ in range(plan.iterations - 1):
         if plan.ep:
             belief = propagate(model, belief, per_layer)
@@ -46,10 +48,9 @@ def spic(model: RealModel, plan: Plan) -> tuple[np.ndarray, Candidates]:
             cost = pair_costs(model, *cancel(model, belief, 2))
             belief = soft_symbols(model, _pair_llrs(cost, plan.log_sum_spic), per_layer)
 
-    precision, linear = cancel(model, belief, 2)
-    cost = pair_costs(model, precision, linear)
+    cost = pair_costs(model, *cancel(model, belief, 2))
     llr = unpermute(_pair_llrs(cost, plan.log_sum_spic) - model.prior, order)
-    return llr, _choose_candidates(cost, precision, order, plan)
+    return llr, Candidates(order, [_best(cost[:, group], count) for group, count in enumerate(plan.candidates)])
 
 
 def pair_up(model: RealModel) -> np.ndarray:
@@ -144,12 +145,19 @@ def _pair_llrs(cost: np.ndarray, log_sum: bool) -> np.ndarray:
     return np.nan_to_num(bit_llrs(marginals.reshape(n, 2 * groups, levels), log_sum))
 
 
-def _choose_candidates(cost: np.ndarray, precision: np.ndarray, order: np.ndarray, plan: Plan) -> Candidates:
-    n, groups, levels, _ = cost.shape
-    strength = np.linalg.det(precision) * (1 + TIE_BREAK * np.arange(groups))
-    weakest_first = np.argsort(strength * plan.ordering, axis=1, kind="stable")
-    ranked = np.argsort(permute(cost, weakest_first).reshape(n, groups, levels**2), axis=2, kind="stable")
-    sets = [
-        np.stack(np.divmod(ranked[:, group, :count], levels), axis=2) for group, count in enumerate(plan.candidates)
-    ]
-    return Candidates(permute(order.reshape(n, groups, 2), weakest_first).reshape(order.shape), sets)
+def _weakest_first(model: RealModel, belief: Belief, order: np.ndarray) -> np.ndarray:
+    """Sorts the groups by det A before any cancellation, after which SPIC is too sure of itself to rank them.
+
+    What a prior adds counts as strength, so that a known layer gets the fewest candidates.
+    """
+    precision, _ = cancel(model, belief, 2)
+    n, groups = precision.shape[:2]
+    known = (belief.precision - step_squared(model.half)).reshape(n, groups, 2, 1) * np.eye(2)
+    strength = np.linalg.det(precision + known) * (1 + TIE_BREAK * np.arange(groups))
+    return permute(order.reshape(n, groups, 2), np.argsort(strength, axis=1, kind="stable")).reshape(order.shape)
+
+
+def _best(cost: np.ndarray, count: int) -> np.ndarray:
+    n, levels, _ = cost.shape
+    ranked = np.argsort(cost.reshape(n, levels**2), axis=1, kind="stable")
+    return np.stack(np.divmod(ranked[:, :count], levels), axis=2)

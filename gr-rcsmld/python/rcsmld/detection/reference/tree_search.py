@@ -18,21 +18,24 @@ from rcsmld.detection.reference.spic import TIE_BREAK
 WINDOW = 8  # most levels tried per dimension: all but for 256QAM
 CHILDREN = 3  # of a path, that may survive
 GROUP = 8  # survivors chosen by one sorting network
-MIN_VARIANCE = 0.05  # of an undecided dimension, in steps squared
+# Of an undecided dimension, in steps squared. A narrower Gaussian would prune the true path whenever a prior is wrong,
+# so only a dimension that is as good as known gets one.
+MIN_VARIANCE, KNOWN_BELOW, KNOWN_VARIANCE = 0.2, 2e-5, 0.01
 MAX_SPIC_LLR = 40.0
+# SPIC describes all paths, the pruned ones less well the more weight survives: its LLRs shrink by up to this much.
+TEMPER = 0.35
 PRUNED_RANGE = 2.0**30  # the pruned weight is held within this factor of the survivors'
 # An own prior between these magnitudes prunes the other value of its bit, so SPIC's extrinsic LLR takes over.
-HANDOVER = (3.0, 7.0)
+HANDOVER = (8.0, 16.0)
 # In octaves:
-BEST_EXPONENT, MAX_SHIFT, MAX_GAIN = 191, 60, 40
+BEST_EXPONENT, MAX_SHIFT, MAX_GAIN = 155, 60, 40
 
 
 def tree_search(model: RealModel, spic_llr: np.ndarray, plan: Plan) -> np.ndarray:
     """Extrinsic LLRs [n, dims, bits], given those of SPIC."""
-    posterior = spic_llr + model.prior
     mean, variance = moments(model.penalty, model.half)
-    precision = 0.5 / np.maximum(variance, MIN_VARIANCE)
-    centre = moments(level_costs(posterior, model.half), model.half)[0] + model.half
+    precision = 0.5 / np.where(variance < KNOWN_BELOW, KNOWN_VARIANCE, np.maximum(variance, MIN_VARIANCE))
+    centre = moments(level_costs(spic_llr + model.prior, model.half), model.half)[0] + model.half
     first = np.clip(np.rint(centre - (WINDOW - 1) / 2), 0, np.maximum(2 * model.half + 1 - WINDOW, 0)).astype(int)
 
     order = _weakest_last(model.gram + precision[:, :, None] * np.eye(mean.shape[1]), plan.ordering)
@@ -42,7 +45,8 @@ def tree_search(model: RealModel, spic_llr: np.ndarray, plan: Plan) -> np.ndarra
     pruned = np.clip(pruned / total, 1 / PRUNED_RANGE, PRUNED_RANGE)[:, None, None]
     ones = labels(model.values.shape[2])[levels]
     one, zero = (unpermute(np.einsum("nk,nkdb->ndb", weight / total[:, None], side), order) for side in (ones, ~ones))
-    posterior = np.clip(posterior, -MAX_SPIC_LLR, MAX_SPIC_LLR)
+    tempered = np.clip(spic_llr, -MAX_SPIC_LLR, MAX_SPIC_LLR) * (1 - TEMPER / (1 + pruned))
+    posterior = np.clip(tempered + model.prior, -MAX_SPIC_LLR, MAX_SPIC_LLR)
     llr = np.log((one + pruned * expit(posterior)) / (zero + pruned * expit(-posterior))) - model.prior
     return llr + np.interp(np.abs(model.prior), HANDOVER, (0, 1)) * (spic_llr - llr)
 
@@ -80,33 +84,40 @@ def _walk(
     gain += np.log(np.einsum("nii->ni", root) / np.sqrt(precision))[..., None]
     gain = np.minimum((gain - np.take_along_axis(penalty, first[..., None] + window, 2)) / np.log(2), MAX_GAIN)
 
+    def octaves(path: np.ndarray) -> np.ndarray:
+        """By how much each level [n, paths, levels] changes the score of paths [n, paths, depth] into the window."""
+        depth = path.shape[2]
+        decided = np.einsum("nkj,nj->nk", path + values[:, None, :depth, 0], root[:, depth, :depth])
+        own = root[:, depth, depth, None] * values[:, depth] - target[:, depth, None]
+        return gain[:, None, depth] - (decided[..., None] + own[:, None]) ** 2 / np.log(2)
+
     keys, path_bits = np.full((n, 1), BEST_EXPONENT << 23), 8
     pruned = np.full(n, 2.0 ** (BEST_EXPONENT - 127 - 100))
-    for depth in range(dims):
+    for depth in range(dims - 1):
         shift = np.clip(BEST_EXPONENT - (keys.max(axis=1) >> 23), -MAX_SHIFT, MAX_SHIFT)
         pruned = np.minimum(pruned * 2.0**shift, 2.0**120)
-        path = keys[..., None] >> width * np.arange(depth) & len(window) - 1
-        decided = np.einsum("nkj,nj->nk", path + values[:, None, :depth, 0], root[:, depth, :depth])
-        error = (decided - target[:, depth, None])[..., None] + (root[:, depth, depth, None] * values[:, depth])[
-            :, None
-        ]
-        octaves = gain[:, None, depth] - error**2 / np.log(2)
-        last = depth == dims - 1
-        if last:
-            levels = _leaves(path, window) + first[:, None]
-            if plan.ce_aware:  # III-E needs the whole vector
-                correction = model.ce_correction(*model.metric(levels)).reshape(octaves.shape)
-                octaves = np.minimum(octaves - correction / np.log(2), MAX_GAIN)
-
         score = (keys >> path_bits << path_bits) + (shift[:, None] << 23)
-        path_bits = 8 if last else max(8, width * (depth + 1))
-        score = np.rint(np.rint(score / 2**path_bits)[..., None] + octaves * 2 ** (23 - path_bits))
-        children = np.maximum(score, 0).astype(np.int64) << path_bits
-        if not last:
-            children |= (keys[..., None] & (1 << width * depth) - 1) | window << width * depth
+        path = keys[..., None] >> width * np.arange(depth) & len(window) - 1
+        if depth < dims - 2:
+            path_bits = max(8, width * (depth + 1))
+            children = _keys(score, octaves(path), path_bits) | window << width * depth
+            children |= keys[..., None] & (1 << width * depth) - 1
             keys, lost = _prune(children, CHILDREN if depth else len(window), plan.survivors)
             pruned += lost
-    return levels, _weight(children).reshape(n, -1), pruned
+
+    # Taking the last two dimensions in full costs no more than pruning between them.
+    longer = _extend(path, window)
+    change = (octaves(path).reshape(n, -1, 1) + octaves(longer)).reshape(n, -1)
+    levels = _extend(longer, window) + first[:, None]
+    if plan.ce_aware:  # III-E needs the whole vector
+        change = np.minimum(change - model.ce_correction(*model.metric(levels)) / np.log(2), 2 * MAX_GAIN)
+    return levels, _weight(_keys(score, change.reshape(*score.shape, -1), 8)).reshape(n, -1), pruned
+
+
+def _keys(score: np.ndarray, octaves: np.ndarray, path_bits: int) -> np.ndarray:
+    """The parents' scores [n, paths], changed by octaves [n, paths, children], with path_bits left clear."""
+    rounded = np.rint(np.rint(score / 2**path_bits)[..., None] + octaves * 2 ** (23 - path_bits))
+    return np.maximum(rounded, 0).astype(np.int64) << path_bits
 
 
 def _prune(children: np.ndarray, classes: int, survivors: int) -> tuple[np.ndarray, np.ndarray]:
@@ -135,7 +146,7 @@ def _weight(keys: np.ndarray) -> np.ndarray:
     return keys.astype(np.int32).view(np.float32).astype(float)
 
 
-def _leaves(path: np.ndarray, window: np.ndarray) -> np.ndarray:
-    """Paths [n, parents, dims - 1], each followed by every level: [n, parents * levels, dims]."""
+def _extend(path: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Paths [n, paths, depth], each followed by every level: [n, paths * levels, depth + 1]."""
     ends = np.tile(window, (len(path), path.shape[1]))
     return np.concatenate([np.repeat(path, len(window), axis=1), ends[..., None]], axis=2)
