@@ -187,6 +187,6 @@ def test_rnti_never_seen(test_data):
 
 
 def test_grants_that_all_fail_get_advice(tmp_path):
-    rcsmld("generate", tmp_path / "a", "--ports", 2, "--mcs", 26, "--snr", 6, "--subframes", 15)
+    assert rcsmld("generate", tmp_path / "a", "--ports", 2, "--mcs", 20, "--snr", 6, "--subframes", 15).status == 0
     outcome = decode(tmp_path / "a")
     assert (outcome.status, outcome.notices, outcome.summary["bler"]) == (4, ["no_block_passed"], 1)

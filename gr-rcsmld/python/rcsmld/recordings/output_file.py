@@ -3,7 +3,6 @@
 import contextlib
 import os
 import select
-import stat
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -52,19 +51,17 @@ class OutputFile:
 
     def append(self, record: bytes) -> None:
         """Writes all of `record`, or none of it. A closed pipe raises BrokenPipeError."""
-        before = os.fstat(self._file.fileno())
+        rest = memoryview(record)
         try:
-            rest = memoryview(record)
             while rest:
                 written = self._file.write(rest)
                 if written is None:  # the pipe is full, and whoever shares it has made it non-blocking
                     select.select([], [self._file], [])
                 rest = rest[written or 0 :]
         except BaseException as error:
-            if stat.S_ISREG(before.st_mode):
-                with contextlib.suppress(OSError):
-                    self._file.truncate(before.st_size)
-                    self._file.seek(before.st_size)
+            if len(rest) < len(record):
+                with contextlib.suppress(OSError):  # a pipe cannot take anything back
+                    self._file.truncate(self._file.seek(len(rest) - len(record), os.SEEK_CUR))
             if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
                 raise self._failure(error) from error
             raise
