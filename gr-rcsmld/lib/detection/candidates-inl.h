@@ -23,7 +23,7 @@ HWY_INLINE void OwnCosts(V precision, V linear, V half, const V* penalty, V* cos
 template <int kLevels>
 HWY_INLINE void PairCosts(const Filtered& filtered, const Alphabet& alphabet, int a, V* cost) {
   V own[2][kLevels];
-  for (int k = 0; k < 2; ++k) {
+  RCSMLD_UNROLL for (int k = 0; k < 2; ++k) {
     const int d = a + k;
     OwnCosts<kLevels>(filtered.precision[d], filtered.linear[d], alphabet.half[d], alphabet.penalty.at[d], own[k]);
   }
@@ -59,7 +59,7 @@ HWY_NOINLINE void WeakestFirst(int groups, const V* known, Filtered& filtered, O
 template <int kLevels>
 HWY_NOINLINE void ChooseCandidates(const Plan& plan, const Filtered& filtered, const Alphabet& alphabet,
                                    Candidates& chosen) {
-  constexpr int kSymbols = kLevels * kLevels;
+  constexpr int kSymbols = kLevels * kLevels, kAtOnce = std::min(kSymbols, 8);
   I* best = chosen.code;
   for (int g = 0; g < plan.layers; ++g) {
     const int count = plan.candidates[g];
@@ -68,15 +68,17 @@ HWY_NOINLINE void ChooseCandidates(const Plan& plan, const Filtered& filtered, c
     const V least = Least<kSymbols>(cost, 1, false);
     // Positive floats sort as integers do, and their lowest byte can be spared for the code.
     for (int k = 0; k < count; ++k) best[k] = AllInt(std::numeric_limits<int32_t>::max());
-    for (int symbol = 0; symbol < kSymbols; symbol += 4) {
-      I key[4];
-      for (int k = 0; k < 4; ++k) {
-        const int code = (symbol + k) / kLevels * 16 + (symbol + k) % kLevels;
-        key[k] = And(BitsOf(cost[symbol + k] - least), AllInt(0x7FFFFF00)) + AllInt(code);
+    for (int symbol = 0; symbol < kSymbols; symbol += kAtOnce) {
+      const I first_code = AllInt(symbol / kLevels * 16 + symbol % kLevels);
+      I key[kAtOnce];
+      RCSMLD_UNROLL for (int k = 0; k < kAtOnce; ++k) {
+        const I code = first_code + AllInt(k / kLevels * 16 + k % kLevels);
+        key[k] = And(BitsOf(cost[symbol + k] - least), AllInt(0x7FFFFF00)) + code;
       }
-      for (int place = 0; place < std::min(count, symbol + 4); ++place) {
+      for (int place = 0; place < count; ++place) {
         I holder = best[place];
-        for (I& challenger : key) Exchange(challenger, holder);
+        RCSMLD_UNROLL for (int k = 0; k < kAtOnce; ++k)
+          Exchange(key[k], holder);
         best[place] = holder;
       }
     }

@@ -22,6 +22,7 @@ HWY_INLINE void GibbsStep(const Block& block, const RealModel& model, const Alph
   }
   const PartialVector rest = Evaluate(model, value, alphabet.step_squared, dims, a);
 
+  const V gain = MulAdd(model.gram.diagonal[a] + model.gram.diagonal[b], All(0.5f), All(1));
   V least = All(kImpossible), drawn = All(kImpossible), first = level[a], second = level[b];
   for (int i = 0; i < levels; ++i) {
     const PartialVector longer = rest.With(model, alphabet.step_squared, a, All(i) - alphabet.half[a]);
@@ -34,7 +35,7 @@ HWY_INLINE void GibbsStep(const Block& block, const RealModel& model, const Alph
       cost = cost + (penalty_x + alphabet.penalty.at[b][j]);
       least_x = Min(least_x, cost);
       pool.at[b][j] = Min(pool.at[b][j], cost);
-      const V perturbed = cost + All(*noise++);
+      const V perturbed = MulAdd(gain, All(*noise++), cost);
       const M wins = perturbed < drawn;
       drawn = Min(drawn, perturbed);
       first = IfThenElse(wins, All(i), first);

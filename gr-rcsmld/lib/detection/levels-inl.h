@@ -15,7 +15,8 @@ constexpr bool IsOne(int level, int bit) { return (((level ^ (level >> 1)) >> bi
 template <int kCount>
 HWY_INLINE V Least(const V* cost, int stride, bool log_sum) {
   V least = cost[0];
-  for (int i = 1; i < kCount; ++i) least = Min(least, cost[i * stride]);
+  RCSMLD_UNROLL for (int i = 1; i < kCount; ++i)
+    least = Min(least, cost[i * stride]);
   if (kCount == 1 || !log_sum) return least;
   if (kCount == 2) return least - Log(All(1) + Exp(hn::Neg(Abs(cost[0] - cost[stride]))));
   V sum = Zero();

@@ -108,7 +108,7 @@ HWY_NOINLINE void Arrange(const Block& block, const Order& order, RealModel& rea
     }
   }
   M from_layer[2 * kLayers][kLayers], imaginary[2 * kLayers];
-  for (int p = 0; p < 2 * kLayers; ++p) {
+  RCSMLD_UNROLL for (int p = 0; p < 2 * kLayers; ++p) {
     imaginary[p] = HasBit(ToInt(order.dim[p]), 0);
     Complex row[kLayers], matched = block.matched[0];
     V gain = block.gram.diagonal[0];
@@ -127,7 +127,7 @@ HWY_NOINLINE void Arrange(const Block& block, const Order& order, RealModel& rea
     RCSMLD_UNROLL for (int j = 0; j < kLayers; ++j) {
       row[j] = IfThenElse(imaginary[p], Complex{row[j].im, row[j].re}, Conj(row[j]));
     }
-    for (int q = 0; q < p; ++q) {
+    RCSMLD_UNROLL for (int q = 0; q < p; ++q) {
       Complex entry = row[0];
       RCSMLD_UNROLL for (int j = 1; j < kLayers; ++j)
         entry = IfThenElse(from_layer[q][j], row[j], entry);
@@ -150,27 +150,25 @@ HWY_NOINLINE const Alphabet& ArrangeAlphabet(const Block& block, const Order& or
   return storage;
 }
 
-template <int kLevels>
-HWY_NOINLINE void Restore(const Llrs& arranged, const Order& order, int dims, Llrs& natural) {
-  constexpr int kBits = BitsOfLevels(kLevels);
-  for (int layer = 0; layer < dims; layer += 2) {
-    V found[2][kBits];
-    for (auto& part : found) Fill(part, kBits, Zero());
-    for (int p = 0; p < dims; ++p) {
-      RCSMLD_UNROLL for (int part = 0; part < 2; ++part) {
-        const M here = hn::Eq(order.dim[p], All(layer + part));
-        for (int bit = 0; bit < kBits; ++bit)
-          found[part][bit] = IfThenElse(here, arranged.at[p][bit], found[part][bit]);
+template <int kLayers>
+HWY_NOINLINE void Restore(const Llrs& arranged, const Order& order, int bits, Llrs& natural) {
+  // Two bits at a time, for which the rows always have room.
+  for (int bit = 0; bit < bits; bit += 2) {
+    V dim = Zero();
+    for (int d = 0; d < 2 * kLayers; ++d, dim = dim + All(1)) {
+      V found[2] = {arranged.at[0][bit], arranged.at[0][bit + 1]};
+      RCSMLD_UNROLL for (int p = 1; p < 2 * kLayers; ++p) {
+        const M here = hn::Eq(order.dim[p], dim);
+        for (int k = 0; k < 2; ++k) found[k] = IfThenElse(here, arranged.at[p][bit + k], found[k]);
       }
-    }
-    for (int part = 0; part < 2; ++part) {
-      for (int bit = 0; bit < kBits; ++bit) natural.at[layer + part][bit] = found[part][bit];
+      for (int k = 0; k < 2; ++k) natural.at[d][bit + k] = found[k];
     }
   }
 }
 
+// The spare bit of an odd number is copied as it comes.
 HWY_INLINE void RestoreOrder(const Plan& plan, const Llrs& arranged, const Order& order, Llrs& natural) {
-  RCSMLD_BY_LEVELS(plan.levels, Restore, arranged, order, plan.dims, natural);
+  RCSMLD_BY_LAYERS(plan.layers, Restore, arranged, order, plan.level_bits, natural);
 }
 
 HWY_INLINE void SubtractPrior(const Block& block, Llrs& llr) {

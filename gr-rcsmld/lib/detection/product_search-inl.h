@@ -19,7 +19,10 @@ class ProductSearch {
  public:
   // counts: the size of each group's set, weakest first.
   ProductSearch(const Block& block, const std::vector<int>& counts) : block_(block), groups_(counts.size()) {
-    for (int g = 0; g < groups_; ++g) start_[g + 1] = start_[g] + counts[g];
+    for (int g = 0; g < groups_; ++g) {
+      end_[g][false] = start_[g + 1] = start_[g] + counts[g];
+      end_[g][true] = end_[g][false] - (counts[g] > 1);
+    }
     const size_t total = start_[groups_], with_deltas = total - counts[0];
     memory_ = hwy::AllocateAligned<float>((total * (8 + kMaxLayers) + with_deltas * total + 1) * kLanes);
     if (!memory_) throw std::bad_alloc();
@@ -133,18 +136,13 @@ class ProductSearch {
   }
 
   // III-C: one past the last candidate of a group that may follow.
-  HWY_INLINE int End(int group, bool has_least_likely) const {
-    return start_[group + 1] - (has_least_likely && start_[group + 1] - start_[group] > 1);
-  }
+  HWY_INLINE int End(int group, bool has_least_likely) const { return end_[group][has_least_likely]; }
 
   // partial_[group][c] is gamma of candidate c plus its deltas with the path.
   template <bool kSum, bool kCe>
   HWY_NOINLINE V Walk(int group, const Path& path, V top, V* HWY_RESTRICT result) {
     const V* partial = partial_[group];
     if (group == 0) return Leaves<kSum, kCe>(path, partial, nullptr, top, result);
-    if constexpr (!kSum && !kCe) {
-      if (group == 1 && last_two_) return (this->*last_two_)(path, result);
-    }
     V all = Nothing<kSum>();
     const int below = start_[group], least_likely = block_.plan.reduction ? End(group, true) : -1;
     for (int k = below, end = End(group, path.has_least_likely); k < end; ++k) {
@@ -158,7 +156,8 @@ class ProductSearch {
       } else {
         V* HWY_RESTRICT deeper = partial_[group - 1];
         for (int c = 0; c < below; ++c) deeper[c] = ops_.Add(partial[c], delta[c]);
-        found = Walk<kSum, kCe>(group - 1, next, top, result);
+        const bool everyday = !kSum && !kCe && group == 2 && last_two_;
+        found = everyday ? (this->*last_two_)(next, result) : Walk<kSum, kCe>(group - 1, next, top, result);
       }
       result[k] = Fold<kSum>(result[k], found);
       all = Fold<kSum>(all, found);
@@ -171,12 +170,13 @@ class ProductSearch {
   HWY_NOINLINE V LastTwoGroups(const Path& path, V* HWY_RESTRICT result) {
     const V* partial = partial_[1];
     V least[kCount], all = All(kImpossible);
-    std::copy_n(result, kCount, least);
+    RCSMLD_UNROLL for (int c = 0; c < kCount; ++c)
+      least[c] = result[c];
     const int end = End(1, path.has_least_likely), stride = start_[groups_];
     const int whole_rows_end = path.has_least_likely ? 0 : End(1, block_.plan.reduction);
     const V* delta = DeltasOf(kCount);
     for (int k = kCount; k < end; ++k, delta += stride) {
-      const V metric = groups_ == 2 ? partial[k] : ops_.Add(path.metric, partial[k]);
+      const V metric = ops_.Add(path.metric, partial[k]);
       V found = All(kImpossible);
       RCSMLD_UNROLL for (int c = 0; c < kCount; ++c) {
         if (c == kCount - 1 && k >= whole_rows_end) break;
@@ -187,7 +187,8 @@ class ProductSearch {
       result[k] = Min(result[k], found);
       all = Min(all, found);
     }
-    std::copy_n(least, kCount, result);
+    RCSMLD_UNROLL for (int c = 0; c < kCount; ++c)
+      result[c] = least[c];
     return all;
   }
 
@@ -206,19 +207,20 @@ class ProductSearch {
 
   template <bool kSum>
   HWY_INLINE void ByLevel(const V* result, LevelCosts& out) const {
+    constexpr int kAtOnce = 4;
     for (int g = 0; g < groups_; ++g) {
-      for (int i = 0; i < block_.plan.levels; i += 2) {
-        V found[2][2] = {{Nothing<kSum>(), Nothing<kSum>()}, {Nothing<kSum>(), Nothing<kSum>()}};
+      for (int i = 0; i < block_.plan.levels; i += kAtOnce) {
+        V found[2][kAtOnce];
+        for (auto& part : found) Fill(part, kAtOnce, Nothing<kSum>());
         for (int c = start_[g], end = start_[g + 1]; c < end; ++c) {
-          for (int k = 0; k < 2; ++k) {
-            const V level = All(i + k);
-            found[0][k] =
-                Fold<kSum>(found[0][k], IfThenElse(hn::Eq(level_[c].first, level), result[c], Nothing<kSum>()));
-            found[1][k] =
-                Fold<kSum>(found[1][k], IfThenElse(hn::Eq(level_[c].second, level), result[c], Nothing<kSum>()));
+          const V level[2] = {level_[c].first - All(i), level_[c].second - All(i)};
+          RCSMLD_UNROLL for (int k = 0; k < 2 * kAtOnce; ++k) {
+            V& sofar = found[k % 2][k / 2];
+            sofar = IfThenElse(hn::Eq(level[k % 2], All(k / 2)), Fold<kSum>(sofar, result[c]), sofar);
           }
         }
-        for (int k = 0; k < 4; ++k) out.at[2 * g + k / 2][i + k % 2] = found[k / 2][k % 2];
+        RCSMLD_UNROLL for (int k = 0; k < 2 * kAtOnce; ++k)
+          out.at[2 * g + k % 2][i + k / 2] = found[k % 2][k / 2];
       }
     }
   }
@@ -226,6 +228,7 @@ class ProductSearch {
   const Block& block_;
   const int groups_;
   int start_[kMaxLayers + 1] = {};  // of each group's candidates
+  int end_[kMaxLayers][2];
   hwy::AlignedFreeUniquePtr<float[]> memory_;
   Pair *level_, *value_;
   V *power_, *penalty_, *least_, *sum_, *partial_[kMaxLayers], *deltas_;

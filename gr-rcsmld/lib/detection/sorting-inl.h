@@ -37,12 +37,14 @@ template <int kSize>
 HWY_NOINLINE V KeepLargest(I* keys, int count) {
   for (int k = count; k % kSize || k == 0; ++k) keys[k] = AllInt(0);
   I best[kSize];
-  std::copy_n(keys, kSize, best);
+  RCSMLD_UNROLL for (int k = 0; k < kSize; ++k)
+    best[k] = keys[k];
   Sort<kSize>(best);
   V lost[2] = {Zero(), Zero()};
   for (int start = kSize; start < count; start += kSize) {
     I rival[kSize];
-    std::copy_n(keys + start, kSize, rival);
+    RCSMLD_UNROLL for (int k = 0; k < kSize; ++k)
+      rival[k] = keys[start + k];
     Sort<kSize>(rival);
     RCSMLD_UNROLL for (int k = 0; k < kSize; ++k) {
       Exchange(best[k], rival[kSize - 1 - k]);
@@ -50,6 +52,7 @@ HWY_NOINLINE V KeepLargest(I* keys, int count) {
     }
     SortBitonic<kSize>(best);
   }
-  std::copy_n(best, kSize, keys);
+  RCSMLD_UNROLL for (int k = 0; k < kSize; ++k)
+    keys[k] = best[k];
   return lost[0] + lost[1];
 }

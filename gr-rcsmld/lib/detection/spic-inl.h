@@ -51,6 +51,14 @@ HWY_INLINE void ArrangeBelief(const Block& block, const Belief& natural, const O
   }
 }
 
+template <int kLevels, bool kLogSum>
+HWY_INLINE void RowsAndColumns(const V* joint, V (*cost)[kMaxLevels]) {
+  for (int i = 0; i < kLevels; ++i) {
+    cost[0][i] = Least<kLevels>(joint + kLevels * i, 1, kLogSum);
+    cost[1][i] = Least<kLevels>(joint + i, kLevels, kLogSum);
+  }
+}
+
 // The cost of each level. Unless `pairs`, the dimensions of a group are independent.
 template <int kLevels>
 HWY_NOINLINE void Marginalise(const Plan& plan, const Filtered& filtered, const Alphabet& alphabet, bool pairs,
@@ -65,10 +73,8 @@ HWY_NOINLINE void Marginalise(const Plan& plan, const Filtered& filtered, const 
   for (int a = 0; a < plan.dims; a += 2) {
     V joint[kLevels * kLevels];
     PairCosts<kLevels>(filtered, alphabet, a, joint);
-    for (int i = 0; i < kLevels; ++i) {
-      cost.at[a][i] = Least<kLevels>(joint + kLevels * i, 1, plan.log_sum_spic);
-      cost.at[a + 1][i] = Least<kLevels>(joint + i, kLevels, plan.log_sum_spic);
-    }
+    plan.log_sum_spic ? RowsAndColumns<kLevels, true>(joint, cost.at + a)
+                      : RowsAndColumns<kLevels, false>(joint, cost.at + a);
   }
 }
 

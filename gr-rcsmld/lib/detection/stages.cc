@@ -55,7 +55,7 @@ class Worker {
   }
 
   HWY_NOINLINE void Process(size_t first, size_t count) {
-    for (const auto& rows : {job_.y, job_.h, job_.model_in}) Prefetch(rows, first + 2 * kLanes, job_.size);
+    Prefetch(job_.h ? job_.h : job_.model_in, first + 2 * kLanes, job_.size);
     if (job_.y) Ingest(plan_, job_, first, count, block_.row);
     if (job_.stage == Stage::kIngest)
       return StoreColumns(block_.row.word, kModelWidth, job_.model_out.From(first), count);
@@ -85,6 +85,9 @@ class Worker {
       }
     } else if (plan_.search != Search::kNone) {
       metric_.Run(spic_llr_, candidates_, metric_llr_);
+      // The tree misses no bit, so at alpha 1 there is nothing to combine.
+      const bool alone = plan_.search == Search::kTree && plan_.alpha == 1;
+      if (alone) return StoreLlrs(block_, metric_llr_, false, job_.llr.From(first), count);
       Combine(plan_, metric_llr_, spic_llr_);
     }
     StoreLlrs(block_, spic_llr_, false, job_.llr.From(first), count);

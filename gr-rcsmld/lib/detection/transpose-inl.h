@@ -84,8 +84,9 @@ HWY_NOINLINE void StoreColumns(const V* columns, int width, Rows<float> rows, si
 
 // Rows are read in columns, an order that the hardware's own prefetching follows badly.
 HWY_INLINE void Prefetch(Rows<const float> rows, size_t first, size_t size) {
-  if (!rows || first + kLanes > size) return;
-  for (const float* word = rows[first]; word < rows[first + kLanes]; word += 16) hwy::Prefetch(word);
+  if (first + kLanes > size) return;
+  const float* start = rows[first];
+  for (ptrdiff_t word = 0, end = rows.stride * kLanes; word < end; word += 16) hwy::Prefetch(start + word);
 }
 
 HWY_INLINE V LoadColumn(Rows<const float> rows, size_t count) {

@@ -82,31 +82,35 @@ HWY_NOINLINE V WalkTree(const Block& block, const Llrs& spic_llr, Llrs& share) {
   return Clamp(leaves.pruned * per_weight, 1 / kPrunedRange, kPrunedRange);
 }
 
-// Extrinsic LLRs, given those of SPIC.
-HWY_NOINLINE void TreeSearch(const Block& block, const Llrs& spic_llr, Llrs& llr) {
-  const Plan& plan = block.plan;
-  const V pruned = (plan.levels == 2   ? WalkTree<2>
-                    : plan.levels == 4 ? WalkTree<4>
-                                       : WalkTree<kWindow>)(block, spic_llr, llr);
-  const V trust = All(1) - All(kTemper) / (All(1) + pruned);
+// Shares become LLRs: the weight pruned goes to a bit's two values as SPIC, tempered, would have it.
+// Worked for the value that a share speaks of against the other; its sign bit then turns the result round.
+template <int kLevels>
+HWY_NOINLINE void AddPrunedWeight(const Block& block, const Llrs& spic_llr, V pruned, Llrs& llr) {
+  constexpr int kBits = BitsOfLevels(kLevels);
+  const int dims = block.plan.dims;
+  const V trust = All(1) - All(kTemper) / (All(1) + pruned), sign_bit = All(-0.f);
+  V ratio[kMaxDims][kBits];  // taken first, so that the long chains of exp and log overlap
+  for (int d = 0; d < dims; ++d) {
+    RCSMLD_UNROLL for (int bit = 0; bit < kBits; ++bit) {
+      V lead = Clamp(spic_llr.at[d][bit], -kMaxSpicLlr, kMaxSpicLlr) * trust;
+      if (block.has_prior) lead = Clamp(lead + block.prior.at[d][bit], -kMaxSpicLlr, kMaxSpicLlr);
+      const V odds = Exp(hn::Xor(lead, And(llr.at[d][bit], sign_bit))), scale = All(1) + odds,
+              share = Abs(llr.at[d][bit]);
+      ratio[d][bit] = MulAdd(Max(All(1) - share, Zero()), scale, pruned * odds) / MulAdd(share, scale, pruned);
+    }
+  }
+  for (int d = 0; d < dims; ++d) {
+    RCSMLD_UNROLL for (int bit = 0; bit < kBits; ++bit)
+      llr.at[d][bit] = hn::Xor(Log(ratio[d][bit]), And(llr.at[d][bit], sign_bit));
+  }
+}
 
-  // Worked for the value that a share speaks of against the other; its sign bit then turns the result round.
-  // In short loops, so that the long chains of exp and log overlap.
-  V odds[kMaxBits];
-  for (int k = 0; k < plan.bits; ++k) {
-    const auto [d, bit] = plan.place[k];
-    V lead = Clamp(spic_llr.at[d][bit], -kMaxSpicLlr, kMaxSpicLlr) * trust;
-    if (block.has_prior) lead = Clamp(lead + block.prior.at[d][bit], -kMaxSpicLlr, kMaxSpicLlr);
-    odds[k] = Exp(hn::Xor(lead, And(llr.at[d][bit], All(-0.f))));
-  }
-  for (int k = 0; k < plan.bits; ++k) {
-    const V share = Abs(llr.at[plan.place[k].dim][plan.place[k].bit]), scale = All(1) + odds[k];
-    odds[k] = MulAdd(Max(All(1) - share, Zero()), scale, pruned * odds[k]) / MulAdd(share, scale, pruned);
-  }
-  for (int k = 0; k < plan.bits; ++k) {
-    V& found = llr.at[plan.place[k].dim][plan.place[k].bit];
-    found = hn::Xor(Log(odds[k]), And(found, All(-0.f)));
-  }
+// Extrinsic LLRs, given those of SPIC.
+HWY_INLINE void TreeSearch(const Block& block, const Llrs& spic_llr, Llrs& llr) {
+  const Plan& plan = block.plan;
+  const auto walk = plan.levels == 2 ? WalkTree<2> : plan.levels == 4 ? WalkTree<4> : WalkTree<kWindow>;
+  const V pruned = walk(block, spic_llr, llr);
+  RCSMLD_BY_LEVELS(plan.levels, AddPrunedWeight, block, spic_llr, pruned, llr);
   if (!block.has_prior) return;
   for (int k = 0; k < plan.bits; ++k) {
     const auto [d, bit] = plan.place[k];

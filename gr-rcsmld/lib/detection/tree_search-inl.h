@@ -35,7 +35,10 @@ class TreeWalk {
 
  private:
   static constexpr int kWidth = BitsOfLevels(kLevels);  // of a level within a key
-  static constexpr float kRounder = 1 << 23;            // adding it leaves the nearest whole number in the low bits
+  // The square root of 2^(23 - path bits), from 8 path bits on.
+  static constexpr float kRootUnits[] = {181.019336f, 128, 90.509668f,  64, 45.254834f, 32,
+                                         22.627417f,  16,  11.3137085f, 8,  5.65685425f};
+  static constexpr float kRounder = 1 << 23;  // adding it leaves the nearest whole number in the low bits
 
   // The terms of one dimension, in units of the new keys' lowest score bit.
   struct Terms {
@@ -57,8 +60,7 @@ class TreeWalk {
     const I shift = Min(Max(AllInt(kBestExponent) - hn::ShiftRight<23>(best_), AllInt(-kMaxShift)), AllInt(kMaxShift));
     pruned_ = Min(pruned_ * FromBits(hn::ShiftLeft<23>(shift + AllInt(127))), PowerOfTwo(120));
 
-    const V unit = PowerOfTwo(23 - path_bits);
-    const V root_unit = PowerOfTwo((23 - path_bits) / 2) * All(path_bits % 2 ? 1 : 1.41421356f);
+    const V unit = PowerOfTwo(23 - path_bits), root_unit = All(kRootUnits[path_bits - 8]);
     V factor[kMaxDims][kAhead], offset[kAhead];
     for (int r = 0; r < kAhead; ++r) {
       V slope = tree_.slope[depth + r] * root_unit;
@@ -67,8 +69,9 @@ class TreeWalk {
         terms_[r].step[i] = slope * All(i);
         terms_[r].gain[i] = tree_.gain[depth + r][i] * unit;
       }
-      for (int j = 0; j < depth; ++j)
-        factor[j][r] = slope * tree_.factored.gram.lower[depth + r][j] * PowerOfTwo(-kWidth * j);
+      for (int j = 0; j < depth; ++j, slope = slope * All(1.f / kLevels)) {
+        factor[j][r] = slope * tree_.factored.gram.lower[depth + r][j];
+      }
     }
     const V base = MulAdd(ToFloat(shift), unit, All(kRounder)), rescale = PowerOfTwo(-path_bits);
     const I score_bits = AllInt(-(1 << std::exchange(path_bits_, path_bits)));
@@ -95,11 +98,11 @@ class TreeWalk {
 
   // The best level of each residue class, for every stride-th path from `first` on. Returns how many it wrote.
   template <int kClasses>
-  HWY_INLINE int Children(int depth, int first, int stride, I* HWY_RESTRICT out) {
+  HWY_NOINLINE int Children(int depth, int first, int stride, I* HWY_RESTRICT out) {
     const I* keys = keys_[depth & 1];
-    const I path_mask = AllInt((1 << (kWidth * depth)) - 1), next_level = AllInt(1 << (kWidth * depth));
+    const I next_level = AllInt(1 << (kWidth * depth)), path_mask = next_level - AllInt(1);
     const int path_bits = path_bits_, count = count_;
-    V lost = Zero();
+    V lost = pruned_;
     int written = 0;
     for (int p = first; p < count; p += stride, written += kClasses) {
       I path = And(keys[p], path_mask), best[kClasses];
@@ -112,41 +115,47 @@ class TreeWalk {
           lost = lost + FromBits(key);
         }
       }
-      for (int k = 0; k < kClasses; ++k) out[written + k] = best[k];
+      RCSMLD_UNROLL for (int k = 0; k < kClasses; ++k)
+        out[written + k] = best[k];
     }
-    pruned_ = pruned_ + lost;
+    pruned_ = lost;
     return written;
   }
 
   template <int kClasses>
-  HWY_NOINLINE void Branch(int depth) {
+  HWY_INLINE void Branch(int depth) {
     I* next = keys_[~depth & 1];
     const int survivors = block_.plan.survivors;
-    best_ = AllInt(0);
     if (count_ * kClasses <= survivors) {
       count_ = Children<kClasses>(depth, 0, 1, next);
-      for (int p = 0; p < count_; ++p) best_ = Max(best_, next[p]);
+      best_ = next[0];
+      for (int p = 1; p < count_; ++p) best_ = Max(best_, next[p]);
+    } else if (survivors <= kGroup) {
+      const int count = Children<kClasses>(depth, 0, 1, next);
+      pruned_ = pruned_ + (survivors == 2   ? KeepLargest<2>
+                           : survivors == 4 ? KeepLargest<4>
+                                            : KeepLargest<kGroup>)(next, count);
+      best_ = next[0];
+      count_ = survivors;
     } else {
-      const int groups = std::max(survivors / kGroup, 1);
-      for (int group = 0; group < groups; ++group) {
-        I children[kGroup * kChildren + kGroup];
-        const int count = Children<kClasses>(depth, group, groups, children);
-        survivors == 2   ? Keep<2>(children, count, group, groups, next)
-        : survivors == 4 ? Keep<4>(children, count, group, groups, next)
-                         : Keep<kGroup>(children, count, group, groups, next);
-        best_ = Max(best_, next[group]);
-      }
+      KeepByGroups<kClasses>(depth, survivors / kGroup, next);
       count_ = survivors;
     }
-    for (int p = count_; p % kBatch; ++p) next[p] = AllInt(0);
+    for (int p = count_; p & (kBatch - 1); ++p) next[p] = AllInt(0);
   }
 
-  // Deals the best kSize children on to the groups of the next depth.
-  template <int kSize>
-  HWY_INLINE void Keep(I* children, int count, int group, int groups, I* next) {
-    pruned_ = pruned_ + KeepLargest<kSize>(children, count);
-    for (int rank = 0, dealt = group; rank < kSize; ++rank, dealt = dealt + 1 == groups ? 0 : dealt + 1) {
-      next[rank * groups + dealt] = children[rank];
+  // Each group keeps its best children, and deals them on to the groups of the next depth.
+  template <int kClasses>
+  HWY_NOINLINE void KeepByGroups(int depth, int groups, I* next) {
+    best_ = AllInt(0);
+    for (int group = 0; group < groups; ++group) {
+      I children[kGroup * kChildren];
+      const int count = Children<kClasses>(depth, group, groups, children);
+      pruned_ = pruned_ + KeepLargest<kGroup>(children, count);
+      best_ = Max(best_, children[0]);
+      for (int rank = 0, dealt = group; rank < kGroup; ++rank, dealt = dealt + 1 == groups ? 0 : dealt + 1) {
+        next[rank * groups + dealt] = children[rank];
+      }
     }
   }
 

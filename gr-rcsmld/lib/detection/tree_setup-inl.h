@@ -97,13 +97,12 @@ HWY_NOINLINE void SetUpTree(const Block& block, const Llrs& spic_llr, Tree& tree
   Belief belief;
   PriorBelief(block, false, belief);
   V first[kMaxDims], normaliser[kMaxDims];  // the sum of exp(-penalty) over the levels
-  for (int d = 0; d < dims; ++d) {
+  for (int d = 0; d < dims; ++d) normaliser[d] = MulAdd(block.alphabet.half[d], All(2), All(1));
+  for (int d = 0; block.has_prior && d < dims; ++d) {
     const M known = belief.precision[d] > All(0.5f / kKnownBelow);
     belief.precision[d] =
         IfThenElse(known, All(0.5f / kKnownVariance), Min(belief.precision[d], All(0.5f / kTreeMinVariance)));
-    normaliser[d] = MulAdd(block.alphabet.half[d], All(2), All(1));
-    if (block.has_prior)
-      normaliser[d] = Exp(hn::Neg(RCSMLD_BY_LEVELS(plan.levels, Least, block.alphabet.penalty.at[d], 1, true)));
+    normaliser[d] = Exp(hn::Neg(RCSMLD_BY_LEVELS(plan.levels, Least, block.alphabet.penalty.at[d], 1, true)));
   }
   if (windowed) WindowStarts(block, spic_llr, first);
   FactorWeakestLast(block, belief, tree.order, tree.factored);

@@ -12,7 +12,8 @@ from rcsmld.errors import UserError
 from rcsmld.modulation import MODULATION_NAMES
 
 MAX_VECTORS = 1 << 20
-GIBBS_TEMPERATURE = 4.0  # at 1 the samplers hardly move at the SNRs where a link works
+# The samplers' temperature, per unit of a group's gain. At temperature 1 they hardly move at the SNRs where links work.
+GIBBS_HEAT = 0.5
 
 # By the largest number of bits per symbol. A lower rank takes the first entries.
 _CANDIDATES = {
@@ -62,14 +63,14 @@ class Plan:
         return self.iterations > 1 or self.search == "tree"
 
     def gibbs_noise(self) -> np.ndarray:
-        """float32 [samplers, sweeps, groups, levels, levels]: adding it to costs and taking the least draws a sample.
+        """float32 [samplers, sweeps, groups, levels, levels]: scaled and added to costs, its least draws a sample.
 
         Every RE gets the same, so that its LLRs do not depend on its place in a call.
         """
         levels = 1 << max(self.bits_per_layer) // 2
         shape = (self.gibbs_samplers, self.gibbs_sweeps, self.layers, levels, levels)
         # Unlike default_rng, RandomState promises the same numbers in every NumPy.
-        return (-GIBBS_TEMPERATURE * np.random.RandomState(self.seed).gumbel(size=shape)).astype(np.float32)
+        return (-GIBBS_HEAT * np.random.RandomState(self.seed).gumbel(size=shape)).astype(np.float32)
 
 
 def make_plan(bits_per_layer: tuple[int, ...], settings: DetectorSettings) -> Plan:
@@ -117,7 +118,7 @@ def make_plan(bits_per_layer: tuple[int, ...], settings: DetectorSettings) -> Pl
         ep=ep,
         log_sum_spic=log_sum and search != "exhaustive",
         log_sum_search=log_sum,
-        gibbs_samplers=_choose(settings.gibbs_samplers, 4) if gibbs else 0,
+        gibbs_samplers=_choose(settings.gibbs_samplers, 8) if gibbs else 0,
         gibbs_sweeps=_choose(settings.gibbs_sweeps, 3) if gibbs else 0,
         seed=settings.seed,
         threads=settings.threads,

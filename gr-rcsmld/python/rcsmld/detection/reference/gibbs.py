@@ -15,6 +15,7 @@ def gibbs_search(model: RealModel, sets: list[np.ndarray], plan: Plan) -> np.nda
     n, dims, levels = model.values.shape
     every_pair = np.indices((levels, levels)).reshape(2, -1).T
     level_cost = np.full((n, dims, levels), IMPOSSIBLE)
+    gain = 1 + np.einsum("nii->ni", model.gram).reshape(n, dims // 2, 2).mean(axis=2)
     for sampler, sweeps in enumerate(plan.gibbs_noise()):
         state = _start(sets, sampler)
         for sweep in sweeps:
@@ -24,7 +25,7 @@ def gibbs_search(model: RealModel, sets: list[np.ndarray], plan: Plan) -> np.nda
                 cost = _cost(model, vectors, plan.ce_aware)
                 seen = np.where(vectors[..., None] == np.arange(levels), cost[:, :, None, None], IMPOSSIBLE)
                 level_cost = np.minimum(level_cost, seen.min(axis=1))
-                state = vectors[np.arange(n), np.argmin(cost + noise.ravel(), axis=1)]
+                state = vectors[np.arange(n), np.argmin(cost + gain[:, group, None] * noise.ravel(), axis=1)]
     return level_cost
 
 

@@ -39,7 +39,8 @@ def tree_search(model: RealModel, spic_llr: np.ndarray, plan: Plan) -> np.ndarra
     first = np.clip(np.rint(centre - (WINDOW - 1) / 2), 0, np.maximum(2 * model.half + 1 - WINDOW, 0)).astype(int)
 
     order = _weakest_last(model.gram + precision[:, :, None] * np.eye(mean.shape[1]), plan.ordering)
-    levels, weight, pruned = _walk(model.permuted(order), *(permute(a, order) for a in (mean, precision, first)), plan)
+    mean, precision, first = (permute(array, order) for array in (mean, precision, first))
+    levels, weight, pruned = _walk(model.permuted(order), mean, precision, first, plan)
 
     total = weight.sum(axis=1) + 1e-30
     pruned = np.clip(pruned / total, 1 / PRUNED_RANGE, PRUNED_RANGE)[:, None, None]
