@@ -1,7 +1,7 @@
 """What the monitor costs, on the 1.4 MHz rank-4 link. Run: python benchmarks/monitor_cost.py
 
-Blocks work by the signal and the window draws by the clock, so the two are counted apart; that also keeps the figures
-true on a busy machine. The window draws into memory, which leaves out the display server's share.
+Blocks work by the signal and the window draws by the clock, so the two are counted apart. The last column
+needs a quiet machine. The window draws into memory, which leaves out the display server's share.
 """
 
 import argparse
@@ -12,14 +12,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from gnuradio import blocks, gr, rcsmld
+from gnuradio import gr, rcsmld
 from gnuradio.rcsmld.emulated_link import EmulatedLink
 
 from rcsmld.simulation.transmit import link_samples
 from rcsmld_cli.monitor import BATCH_MS, LIVE_LINK, attach_monitor
 from rcsmld_cli.monitor_window import Window, start_qt
 
-FUSED, TAPPED, WATCHED = "Receiver, fused detector", "Receiver with taps", "Receiver with taps and monitor"
+ALONE, WATCHED = "Receiver", "Receiver with monitor"
 LIVE, LIVE_PAIR = "Paced link with monitor", "The same, with MMSE beside it"
 
 
@@ -44,18 +44,17 @@ def measure(top: gr.top_block, monitor: rcsmld.monitor | None, seconds: float) -
 def receive(case: str, recording: Path, seconds: float) -> Cost:
     top, link = gr.top_block(), LIVE_LINK
     source = rcsmld.recording_source(recording, "cf32", link.cell.sample_rate, link.antennas)
-    receiver = rcsmld.receiver(source.sample_rate, link.antennas, link.rnti, taps=case != FUSED, tx_evm=link.evm)
+    taps = case == WATCHED and "sampled"
+    receiver = rcsmld.receiver(source.sample_rate, link.antennas, link.rnti, taps=taps, tx_evm=link.evm)
     for port in range(link.antennas):
         top.connect((source, port), (receiver, port))
-    for port, kind in enumerate(receiver.tap_types if case == TAPPED else []):
-        top.connect((receiver, port), blocks.null_sink(np.dtype(kind).itemsize))
     return measure(top, attach_monitor(top, receiver) if case == WATCHED else None, seconds)
 
 
 def live_link(case: str, seconds: float) -> Cost:
     link = EmulatedLink(LIVE_LINK, round(1000 * seconds), paced=True)
     reference = "mmse" if case == LIVE_PAIR else None
-    receiver = link.add_receiver(taps=True, batch_ms=BATCH_MS, reference=reference, tx_evm=LIVE_LINK.evm)
+    receiver = link.add_receiver(taps="sampled", batch_ms=BATCH_MS, reference=reference, tx_evm=LIVE_LINK.evm)
     monitor = attach_monitor(link, receiver)
     if reference:
         link.msg_connect(receiver, "reference", monitor, "reference")
@@ -64,11 +63,11 @@ def live_link(case: str, seconds: float) -> Cost:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=4.0, help="of signal in each run")
-    parser.add_argument("--runs", type=int, default=5, help="of each case, whose median is shown")
+    parser.add_argument("--seconds", type=float, default=10.0, help="of signal in each run")
+    parser.add_argument("--runs", type=int, default=3, help="of each case, whose median is shown")
     args = parser.parse_args()
     start_qt(offscreen=True)
-    runs: dict[str, list[Cost]] = {case: [] for case in (FUSED, TAPPED, WATCHED, LIVE, LIVE_PAIR)}
+    runs: dict[str, list[Cost]] = {case: [] for case in (ALONE, WATCHED, LIVE, LIVE_PAIR)}
     with tempfile.TemporaryDirectory() as folder:
         recording = Path(folder, "link.cf32")
         pieces = [samples for samples, _ in link_samples(LIVE_LINK, round(1000 * args.seconds), 0)]
@@ -83,10 +82,9 @@ def main() -> None:
     print(f"{'':<34}{'per signal s':>16}{'per wall s':>16}{'per signal s':>16}")
     for case, figures in cost.items():
         print(f"{case:<34}" + "".join(f"{figure:>16.3f}" for figure in figures))
-    for base in (TAPPED, FUSED):
-        on_one_core = 1 - cost[base].blocks / cost[WATCHED].blocks * (1 - cost[WATCHED].window)
-        by_clock = 1 - cost[base].wall / cost[WATCHED].wall
-        print(f"Throughput lost against '{base}': {on_one_core:.1%} of one core's, {by_clock:.1%} by the clock")
+    on_one_core = 1 - cost[ALONE].blocks / cost[WATCHED].blocks * (1 - cost[WATCHED].window)
+    by_clock = 1 - cost[ALONE].wall / cost[WATCHED].wall
+    print(f"Throughput lost to the monitor: {on_one_core:.1%} by CPU time, as on one core; {by_clock:.1%} by the clock")
 
 
 if __name__ == "__main__":

@@ -39,8 +39,8 @@ documentation: |-
   error rate, throughput, and the cell. It draws a sample of the streams and never holds them up.
 
   Inputs:
-  symbols, spic, metric, llr: from an LTE Receiver with Monitor taps on, or from MMSE-SPIC, Metric and the LLR \
-  Combiner. Max layers must be the same as theirs: for a receiver, its antennas, but at most 4.
+  symbols, spic, metric, llr: from an LTE Receiver with Taps on, or from MMSE-SPIC, Metric and the LLR Combiner. Max \
+  layers must be the same as theirs: for a receiver, its antennas, but at most 4.
   results: from the receiver or the PDSCH Decoder, for block error rate and throughput.
   status: from the receiver, for the cell and the lock.
   reference: the receiver's reference, or any other results, drawn beside the first under Reference label.

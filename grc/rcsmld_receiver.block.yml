@@ -29,19 +29,24 @@ parameters:
 - {id: alpha, label: Alpha, default: None, hide: "${ 'part' if alpha is None else 'none' }"}
 - {id: tx_evm, label: Transmit EVM, dtype: real, default: 0.0, hide: part}
 - id: taps
-  label: Monitor taps
+  label: Taps
+  default: 'False'
+  options: ['False', '"sampled"', 'True']
+  option_labels: [None, A sample for the Monitor, Every resource element]
+  hide: part
+- id: live
+  label: Live
   dtype: bool
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
-- {id: live, label: Live, base_key: taps}
 - {id: p_a_db, label: P_A (dB), category: UE, default: None, hide: part}
 - {id: p_b, label: P_B, base_key: p_a_db, options: [None, '0', '1', '2', '3'], option_labels: [Automatic]}
-- {id: qam256, label: 256QAM table, base_key: taps, category: UE}
+- {id: qam256, label: 256QAM table, base_key: live, category: UE}
 - {id: category, label: UE category, category: UE, dtype: int, default: 5, options: ['1', '2', '3', '4', '5'], hide: part}
 - {id: max_iterations, label: Turbo iterations, category: UE, dtype: int, default: 8, hide: part}
-- {id: feedback, label: Decoder feedback, base_key: taps}
+- {id: feedback, label: Decoder feedback, base_key: live}
 - id: reference
   label: Compare with
   default: None
@@ -51,7 +56,7 @@ parameters:
 - {id: pci, label: Cell (PCI), category: Front end, default: None, hide: "${ 'part' if pci is None else 'none' }"}
 - {id: known_cell, label: Known cell, category: Front end, default: None, hide: part}
 - {id: batch_ms, label: Batch (ms), base_key: known_cell, dtype: real, default: 10.0}
-- {id: true_channel, label: True channel input, base_key: taps, category: Front end}
+- {id: true_channel, label: True channel input, base_key: live, category: Front end}
 - id: cancellation
   label: Cancellation (III-A)
   category: Improvements
@@ -104,6 +109,7 @@ asserts:
 - ${ known_cell is None or rate_of or known_cell.sample_rate == sample_rate }
 - ${ 0 <= batch_ms <= 100 }
 - ${ not true_channel or known_cell and not live }
+- ${ taps in (False, True, 'sampled') }
 - ${ reference in (None, 'rcsmld', 'paper', 'basic', 'mmse', 'spic', 'mlm', 'map') }
 - ${ 0 <= tx_evm <= 1 }
 - ${ method in ('rcsmld', 'paper', 'basic', 'mmse', 'spic', 'mlm', 'map') }
@@ -151,8 +157,8 @@ documentation: |-
   RNTI and Mode: whose data to decode. System information is always decoded; an RNTI of 0 asks for nothing else.
   P_A and P_B: the power offsets of 36.213 5.2. None takes those that give the PDSCH a gain of 1.
   Transmit EVM is the transmitter's error as a fraction: 6% is 0.06.
-  Monitor taps: adds the four outputs that the Monitor takes. Set its Max layers to the antennas, or 4 if they are \
-  more.
+  Taps: adds the outputs of the detector's stages. A sample is enough for the Monitor, and costs little; the file \
+  sinks need every resource element.
   Decoder feedback: detect a grant again, with the turbo decoder's help, when its CRC fails.
   Compare with: runs a second detector on the same estimates, and adds the output reference for its results.
   Sample rate: any from 1.92e6 up that covers the carrier.

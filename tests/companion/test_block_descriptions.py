@@ -116,7 +116,7 @@ def message_ports(block, direction):
         ("channel_emulator", {"n_rx": 2, "true_channel": CELL}),
         ("recording_source", {"n_outputs": 3, "channels": 3}),
         ("receiver", {"n_antennas": 2, "taps": True, "known_cell": CELL, "true_channel": True}),
-        ("receiver", {"n_antennas": 8, "taps": True, "reference": "'mmse'"}),
+        ("receiver", {"n_antennas": 8, "taps": "'sampled'", "reference": "'mmse'"}),
     ],
     ids=str,
 )
@@ -197,7 +197,14 @@ BAD_DETECTORS = [
 BAD = {
     "detector": [*BAD_DETECTORS, {"tx_evm": 6}, {"modulation": "'8psk'"}, {"noise_var": -1}],
     "mmse_spic": [*BAD_DETECTORS, {"max_layers": 5}],
-    "receiver": [*BAD_DETECTORS, {"sample_rate": 1e6}, {"rnti": 0xFFFF}, {"true_channel": True}, {"reference": "'x'"}],
+    "receiver": [
+        *BAD_DETECTORS,
+        {"sample_rate": 1e6},
+        {"rnti": 0xFFFF},
+        {"true_channel": True},
+        {"reference": "'x'"},
+        {"taps": 2},
+    ],
     "channel_ingest": [{"n_antennas": 9}, {"noise_covariance": [[1]]}, {"modulation": ["qpsk"] * 2, "max_layers": 1}],
     "rcsmld_metric": [{"max_layers": 0}, {"gibbs": True, "log_sum": True}],
     "llr_combiner": [{"alpha": -0.1}],

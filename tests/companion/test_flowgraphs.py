@@ -93,7 +93,7 @@ def test_the_live_links_controls_act_while_it_runs(scripts):
         top._correlation_combo_box.setCurrentIndex(1)
         qt.wait_until(lambda: qt.notes(panel) == ["QPSK"] * 4 and panel.bler.curves[0].label.startswith("Paper"))
     assert (top.channel._settings.doppler_hz, top.channel._settings.correlation) == (5, "medium")
-    assert dict(top.our_receiver._tuned._options)["alpha"] == 0.5
+    assert [dict(block._options)["alpha"] for block in top.our_receiver._tuned] == [0.5, 0.5]
 
 
 def test_your_own_receiver_says_what_to_give_and_its_example_works(scripts, tmp_path):

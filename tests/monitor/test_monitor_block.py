@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gnuradio import gr, rcsmld
 from gnuradio.rcsmld.emulated_link import EmulatedLink
+from gnuradio.rcsmld.messages import block_from_pdu
 from gnuradio.rcsmld.monitoring import cell_state, link_counts
 from gnuradio.rcsmld.monitoring.cell_state import CellState
 from gnuradio.rcsmld.monitoring.link_counts import LinkCounts
@@ -21,7 +22,7 @@ from rcsmld.receiver.records import DecodedBlock
 from rcsmld_cli.monitor import LIVE_LINK, attach_monitor
 from rcsmld_cli.monitor_window import Window
 from support import qt
-from support.flowgraphs import TIME_LIMIT_S, ArraySource, decoded, discard_taps, run
+from support.flowgraphs import TIME_LIMIT_S, ArraySink, ArraySource, MessageSink, decoded, run
 
 CELL = CellFound(301, 100, 2, False, False, "1", 14_300.0, 13, "", 0)
 
@@ -97,9 +98,9 @@ def test_a_title_is_plain_text_and_does_not_widen_the_window():
 def test_a_window_that_is_never_drawn_costs_no_decoded_block():
     def blocks(watched):
         link, found = EmulatedLink(LIVE_LINK.changed(snr_db=17), 100), []
-        receiver = link.add_receiver(taps=True)
+        receiver = link.add_receiver(taps=watched and "sampled")
         receiver.subscribe(found.append)
-        monitor = attach_monitor(link, receiver) if watched else discard_taps(link, receiver)
+        monitor = attach_monitor(link, receiver) if watched else None
         run(link)
         return decoded(found), monitor
 
@@ -111,6 +112,36 @@ def test_a_window_that_is_never_drawn_costs_no_decoded_block():
     assert 0 < len(passed) < 160
     assert qt.latest(panel.bler) == pytest.approx(100 - len(passed) / 1.6)
     assert qt.latest(panel.throughput) == pytest.approx(sum(block.size_bits for block in passed) / 1e5, rel=0.02)
+
+
+def test_sampled_taps_hold_rows_of_the_full_ones_with_their_settings():
+    link = EmulatedLink(LIVE_LINK.changed(sync_subframes="lower", mcs=10), 60)
+    sinks = {}
+    for taps in (True, "sampled"):
+        receiver = link.add_receiver(taps=taps, method="paper", feedback=True)
+        sinks[taps] = [ArraySink(kind) for kind in receiver.tap_types]
+        for port, sink in enumerate(sinks[taps]):
+            link.connect((receiver, port), sink)
+    run(link)
+
+    def rows(taps):
+        """Each resource element's four items, and its modulation."""
+        items, marks = np.hstack([sink.items for sink in sinks[taps]]), sinks[taps][3].tags("settings")
+        latest = np.searchsorted([offset for offset, _ in marks], np.arange(len(items)), side="right") - 1
+        return {(row.tobytes(), marks[index][1]["modulation"][0]) for row, index in zip(items, latest, strict=True)}
+
+    sample, everything = rows("sampled"), rows(True)
+    assert sample < everything and len(sample) > 200
+    assert {modulation for _, modulation in sample} == {"qpsk", "16qam"}
+
+
+def test_a_reference_detector_gives_what_a_receiver_of_its_own_would():
+    link, found = EmulatedLink(LIVE_LINK.changed(snr_db=17), 40), []
+    link.add_receiver(method="mmse", tx_evm=0.06).subscribe(found.append)
+    sink = MessageSink(link, link.add_receiver(reference="mmse", tx_evm=0.06), "reference")
+    run(link)
+    assert list(map(block_from_pdu, sink.messages["reference"])) == decoded(found)
+    assert {block.crc_ok for block in decoded(found)} == {False, True}
 
 
 def test_importing_the_blocks_loads_no_qt_and_a_monitor_says_that_it_needs_it():

@@ -1,6 +1,7 @@
 """rcsmld monitor."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -76,7 +77,7 @@ def test_a_signal_ends_it(drive, number, status):
 
 def test_an_error_in_a_block_ends_it_with_the_message(drive, capsys):
     assert drive("--detector", "map", "--mcs", 20)[0] == 2
-    assert "mmse_spic: method 'map' on this modulation and rank" in capsys.readouterr().err
+    assert re.search("(detector|mmse_spic): method 'map' on this modulation and rank", capsys.readouterr().err)
 
 
 def test_a_real_recording_loops(drive, test_data):

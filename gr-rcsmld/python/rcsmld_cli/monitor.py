@@ -81,7 +81,9 @@ def _on_emulated_link(args: argparse.Namespace) -> tuple[Any, ...]:
     n_subframes = max(1, round(1000 * args.duration)) if args.duration else 0
     link = EmulatedLink(scenario, n_subframes, args.seed or 0, paced=True)
     options = detector_options.receiver_options(args, scenario.evm)
-    receiver = link.add_receiver(taps=True, batch_ms=BATCH_MS, reference=None if args.no_mmse else "mmse", **options)
+    receiver = link.add_receiver(
+        taps="sampled", batch_ms=BATCH_MS, reference=None if args.no_mmse else "mmse", **options
+    )
     title = f"Emulated {scenario.ports}x{scenario.antennas} link, TM{scenario.tm}, {scenario.profile} channel"
     monitor = attach_monitor(link, receiver, title)
     if not args.no_mmse:
@@ -100,7 +102,13 @@ def _on_input(args: argparse.Namespace) -> tuple[Any, ...]:
     options |= detector_options.receiver_options(args, (recording.tx_evm if recording else None) or 0.0)
     top = gr.top_block("monitor")
     receiver = rcsmld.receiver(
-        source.sample_rate, source.n_channels, pci=args.pci, live=source.live, batch_ms=BATCH_MS, taps=True, **options
+        source.sample_rate,
+        source.n_channels,
+        pci=args.pci,
+        live=source.live,
+        batch_ms=BATCH_MS,
+        taps="sampled",
+        **options,
     )
     source.connect(top, receiver)
     loops = recording is not None and recording.n_samples is not None and not args.once

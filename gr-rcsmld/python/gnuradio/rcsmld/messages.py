@@ -50,15 +50,16 @@ def block_from_pdu(pdu: Any) -> DecodedBlock:
     try:
         meta = pmt.car(pdu)
         sfn, subframe = (pmt.to_long(pmt.dict_ref(meta, key, pmt.PMT_NIL)) for key in (_SFN, _SUBFRAME))
-        crc_ok, fields = _read_metadata(pmt.serialize_str(pmt.dict_delete(pmt.dict_delete(meta, _SFN), _SUBFRAME)))
+        crc_ok, fields = _read_metadata(pmt.dict_delete(pmt.dict_delete(meta, _SFN), _SUBFRAME))
         return DecodedBlock(10 * sfn + subframe, payload=bytes_from_pmt(pmt.cdr(pdu)) if crc_ok else None, **fields)
     except (ValueError, TypeError, KeyError, RuntimeError):
         raise UserError("got a message that is not from the pdus or results port of a decoder or receiver") from None
 
 
 @lru_cache(maxsize=1024)
-def _read_metadata(serialized: bytes) -> tuple[bool, dict[str, Any]]:
-    meta = pmt.to_python(pmt.deserialize_str(serialized))
+def _read_metadata(steady: Any) -> tuple[bool, dict[str, Any]]:
+    """Cached by identity: what is left of a PDU's metadata is the very object that `_steady_metadata` keeps."""
+    meta = pmt.to_python(steady)
     return meta["crc_ok"], {name: meta[name] for name in _FIELDS}
 
 

@@ -1,5 +1,6 @@
 """The whole receiver as one block."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,14 @@ from gnuradio.rcsmld.mmse_spic import SYMBOLS_TYPE, mmse_spic
 from gnuradio.rcsmld.pdsch_decoder import pdsch_decoder
 from gnuradio.rcsmld.pdsch_demapper import pdsch_demapper
 from gnuradio.rcsmld.rcsmld_metric import rcsmld_metric
+from gnuradio.rcsmld.thinner import Thinner
 
 from rcsmld.detection.rows import MAX_LAYERS
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import Cell
 
 MESSAGE_PORTS = (*BLOCK_PORTS, "status")
+SAMPLED = "sampled"
 
 
 class receiver(gr.hier_block2):
@@ -30,6 +33,7 @@ class receiver(gr.hier_block2):
     front_end, pdsch_demapper and pdsch_decoder; `method` and `options` are the fields of DetectorSettings.
 
     taps: use the four stage blocks instead of the fused one, and add the outputs symbols, spic, metric and llr.
+        With "sampled" they carry only some thousand resource elements a second, which is all that the monitor needs.
     feedback: detect a grant again when its CRC fails.
     reference: a second method, such as "mmse", to run on the same estimates. Its results go to the port `reference`.
     true_channel: add an input for the emulator's true channel. It needs `known_cell`.
@@ -51,7 +55,7 @@ class receiver(gr.hier_block2):
         true_channel: bool = False,
         live: bool = False,
         batch_ms: float = 10.0,
-        taps: bool = False,
+        taps: bool | str = False,
         feedback: bool = False,
         reference: str | None = None,
         max_iterations: int = 8,
@@ -62,6 +66,8 @@ class receiver(gr.hier_block2):
     ) -> None:
         if true_channel and (known_cell is None or live):
             raise UserError("true_channel needs known_cell, and cannot be live: the two streams must stay in step")
+        if taps not in (False, True, SAMPLED):
+            raise UserError(f"taps must be False, True or {SAMPLED!r}, not {taps!r}")
         front = front_end(sample_rate, n_antennas, pci, known_cell, live, batch_ms)
         layers = min(n_antennas, MAX_LAYERS)
         n_inputs = n_antennas + true_channel
@@ -82,19 +88,26 @@ class receiver(gr.hier_block2):
         if true_channel:
             self.connect((self, n_antennas), (self._demapper, 1))
 
-        self._ingest = channel_ingest(n_antennas, layers, tx_evm) if taps or feedback else None
+        self._n_antennas, self._tx_evm = n_antennas, tx_evm
+        self._tuned: list[detector | mmse_spic] = []
+        self._evm_setters: list[Callable[[float], None]] = [self._demapper.set_tx_evm]
         options |= {"method": method, "tx_evm": tx_evm, "threads": threads}
-        self._tuned = mmse_spic(layers, **options) if taps else detector(n_antennas, layers, **options)
-        for block in filter(None, [self._ingest, None if taps else self._tuned]):
-            for port in range(4):
-                self.connect((self._demapper, port), (block, port))
-        self.connect(self._connect_stages() if taps else self._tuned, self._decoder)
+        all_tapped = taps and taps != SAMPLED
+        ingest = self._ingest_from(self._demapper) if all_tapped or feedback else None
+        if all_tapped:
+            self.connect(self._connect_stages(ingest, options), self._decoder)
+        else:
+            self._tuned.append(fused := detector(n_antennas, layers, **options))
+            self.connect(self._observing(self._demapper, fused), self._decoder)
+        if taps == SAMPLED:
+            thinner = self._observing(self._demapper, Thinner(n_antennas, layers))
+            self._connect_stages(self._ingest_from(thinner), options)
         if feedback:
-            self.connect(self._ingest, (self._decoder, 1))
+            self.connect(ingest, (self._decoder, 1))
         self._connect_messages()
-        self._reference = detector(n_antennas, layers, reference, tx_evm=tx_evm, threads=threads) if reference else None
-        if self._reference:
-            self._connect_reference(pdsch_decoder(layers, tm, category, max_iterations, threads))
+        if reference:
+            second = detector(n_antennas, layers, reference, tx_evm=tx_evm, threads=threads)
+            self._connect_reference(second, pdsch_decoder(layers, tm, category, max_iterations, threads))
 
     def subscribe(self, subscriber: Subscriber) -> None:
         """Call `subscriber` with each DecodedBlock and event, one at a time, from the blocks' own threads.
@@ -105,12 +118,11 @@ class receiver(gr.hier_block2):
 
     def set_options(self, **changes: Any) -> None:
         """Change fields of DetectorSettings while the flowgraph runs."""
-        self._tuned.set_options(**changes)
+        for block in self._tuned:
+            block.set_options(**changes)
         if "tx_evm" in changes:
-            for block in filter(None, [self._ingest, self._demapper]):
-                block.set_tx_evm(changes["tx_evm"] or 0.0)
-            if self._reference:
-                self._reference.set_options(tx_evm=changes["tx_evm"])
+            for set_tx_evm in self._evm_setters:
+                set_tx_evm(changes["tx_evm"] or 0.0)
 
     def set_method(self, method: str) -> None:
         self.set_options(method=method)
@@ -118,21 +130,31 @@ class receiver(gr.hier_block2):
     def set_alpha(self, alpha: float | None) -> None:
         self.set_options(alpha=alpha)
 
-    def _connect_stages(self) -> Block:
-        spic = self._tuned
-        self._metric = metric = rcsmld_metric(self.max_layers)
-        self._combiner = combiner = llr_combiner(self.max_layers)
-        self.connect(self._ingest, spic, combiner)
-        self.connect(self._ingest, metric, (combiner, 1))
+    def _observing(self, source: Block, block: Block) -> Block:
+        """Gives `block` the y, h, noise_var and ce_var of `source`."""
+        for port in range(4):
+            self.connect((source, port), (block, port))
+        return block
+
+    def _ingest_from(self, source: Block) -> Block:
+        ingest = channel_ingest(self._n_antennas, self.max_layers, self._tx_evm)
+        self._evm_setters.append(ingest.set_tx_evm)
+        return self._observing(source, ingest)
+
+    def _connect_stages(self, ingest: Block | None, options: dict[str, Any]) -> Block:
+        spic = mmse_spic(self.max_layers, **options)
+        metric, combiner = rcsmld_metric(self.max_layers), llr_combiner(self.max_layers)
+        self._tuned.append(spic)
+        self.connect(ingest, spic, combiner)
+        self.connect(ingest, metric, (combiner, 1))
         self.connect((spic, 1), (metric, 1))
         for port, source in enumerate([(spic, 2), spic, metric, combiner]):
             self.connect(source, (self, port))
         return combiner
 
-    def _connect_reference(self, decoder: Block) -> None:
-        for port in range(4):
-            self.connect((self._demapper, port), (self._reference, port))
-        self.connect(self._reference, decoder)
+    def _connect_reference(self, second: detector, decoder: Block) -> None:
+        self._evm_setters.append(lambda tx_evm: second.set_options(tx_evm=tx_evm))
+        self.connect(self._observing(self._demapper, second), decoder)
         self.message_port_register_hier_out("reference")
         self.msg_connect(decoder, "results", self, "reference")
 

@@ -43,7 +43,7 @@ class Constellation(QtWidgets.QWidget):
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
 
     def resizeEvent(self, event: QtCore.QEvent) -> None:
-        extra = self.fontMetrics().height()  # the y axis's numbers are wider than the x axis's are tall
+        extra = 2 * self.fontMetrics().height()  # the y axis takes more room than the x axis
         side = min(self.width() - extra, self.height())
         self._form.setGeometry((self.width() - side - extra) // 2, (self.height() - side) // 2, side + extra, side)
 

@@ -11,7 +11,7 @@ from gnuradio.rcsmld.messages import block_from_pdu, event_from_pmt
 from rcsmld.errors import UserError
 
 # Waking a Python block costs more than reading a message, and a link sends 2000 of them a second.
-_GATHER_S = 0.05
+_GATHER_S = 0.1
 
 
 class Listener(Block):

@@ -127,7 +127,7 @@ class Panel(QtWidgets.QWidget):
             return
         spic, metric, combined = frame.llrs
         # The axis holds most LLRs, and moves only when it is far out.
-        wanted = max(2.0, quantile(combined, 0.8))
+        wanted = max(2.0, quantile(combined, 0.8), quantile(spic, 0.6))
         if not 1.05 * wanted <= self._llr_limit <= 2.2 * wanted:
             self._llr_limit = 1.5 * wanted
         limit, curves = self._llr_limit, []

@@ -3,7 +3,6 @@
 import time
 from collections import Counter, deque
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,8 @@ from gnuradio.rcsmld import tags
 from gnuradio.rcsmld.base import Block
 from gnuradio.rcsmld.element_block import llr_type
 from gnuradio.rcsmld.mmse_spic import SYMBOLS_TYPE
+from gnuradio.rcsmld.settings_reader import SettingsReader
+from gnuradio.rcsmld.thinner import spread_step
 
 from rcsmld.detection.stages import split_symbols
 from rcsmld.errors import UserError
@@ -19,7 +20,7 @@ from rcsmld.modulation import constellation
 POINTS = 800  # of one constellation
 CURVES = ("before", "after", "ideal")
 OFF_SCREEN = 1e3  # a Qt sink wants all its points every time
-_PIECES = 8  # a frame is gathered from so many calls, so that it spans more than one fade
+_PIECES = 3  # a frame is gathered from so many calls, so that it spans more than one fade
 _LLR_PORT = 3
 
 
@@ -55,7 +56,7 @@ class Sampler(Block):
         self.frame: Frame | None = None
         self.method = ""  # of the detector
         self.ended = False
-        self._bits_per_layer: tuple[int, ...] = ()
+        self._settings = SettingsReader(self, _LLR_PORT)
         self._pieces: dict[tuple[int, ...], deque[list[np.ndarray]]] = {}
         self._seen: Counter[tuple[int, ...]] = Counter()
         self._due = 0.0
@@ -67,28 +68,23 @@ class Sampler(Block):
         self.ended = True
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        count, first = min(map(len, inputs)), self.nitems_read(0)
+        count = min(map(len, inputs))
         for tag in self.get_tags_in_window(_LLR_PORT, 0, count, tags.DETECTOR):
             self.method = tags.read_detector(tag.value).method
-        changes = {tag.offset - first: tag.value for tag in self.get_tags_in_window(_LLR_PORT, 0, count, tags.SETTINGS)}
-        for start, end in pairwise(sorted({0, *changes, count})):
-            if start in changes:
-                self._bits_per_layer = tags.read_settings(changes[start])
-            self._keep_some(inputs, start, end)
+        for start, end, bits_per_layer in self._settings.stretches(count):
+            self._keep_some(inputs, start, end, bits_per_layer)
         self.consume_each(count)
         if time.monotonic() < self._due or len(outputs[0]) < POINTS:
             return 0
         self._write_frame(outputs[0][:POINTS])
         return POINTS
 
-    def _keep_some(self, inputs: Sequence[np.ndarray], start: int, end: int) -> None:
-        bits = self._bits_per_layer
+    def _keep_some(self, inputs: Sequence[np.ndarray], start: int, end: int, bits: tuple[int, ...]) -> None:
         if not 1 <= len(bits) <= self.max_layers:
             problem = f"rank {len(bits)} is more than max_layers" if bits else "no settings tag gives the modulation"
             raise UserError(f"input {_LLR_PORT} (llr): at item {self.nitems_read(0) + start}, {problem}")
         pieces = self._pieces.setdefault(bits, deque(maxlen=_PIECES))
-        # An odd step does not stay on the same subcarriers, or on one precoder of CDD's cycle.
-        step = (end - start) * (len(pieces) or 1) // POINTS | 1
+        step = spread_step(end - start, POINTS // (len(pieces) or 1))
         pieces.append([items[start:end:step].copy() for items in inputs])
         self._seen[bits] += end - start
 
