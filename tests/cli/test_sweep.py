@@ -108,6 +108,7 @@ def test_a_wrong_file_is_explained(tmp_path, capsys, text, message):
         ("--detectors zf", "'zf'"),
         ("--test 2 --detectors mlm", "detector mlm"),
         ("--antennas 2 --rank 4", "receive antennas"),
+        ("--reference mlm", "reference must"),
         ("--workers 0", "workers must"),
     ],
 )
@@ -152,7 +153,9 @@ def test_other_files_are_not_overwritten(tmp_path, capsys):
 
 @pytest.mark.usefixtures("no_plots")
 def test_extending_keeps_what_is_done(folder, finished):
-    assert sweep(folder, f"{TINY} --extend --detectors mmse,spic --snr -8,1,3,6") == 0
+    assert sweep(folder, f"{TINY} --extend --detectors mmse,spic --snr -8,1,3,6 --reference spic") == 0
+    # With one layer there is nothing to cancel.
+    assert {(row["reference"], row["gain_db"]) for row in rows(folder, "thresholds.csv")} == {("spic", "0.0")}
     assert len(journal_lines(folder)) == 2 * 4 * 2
     assert all(row in rows(folder) for row in rows(finished))
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from rcsmld.errors import UserError
 from rcsmld.simulation.contender import NICKNAMES
+from rcsmld.simulation.intervals import Interval
 from rcsmld.simulation.plan import MAX_POINTS, Plan
 from rcsmld.simulation.results import TARGETS, Results
 from rcsmld_cli import link_options
@@ -64,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     running.add_argument("--workers", type=int, metavar="N", help="local processes; by default one for each core")
     running.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     running.add_argument("--extend", action="store_true", help="let DIR's sweep gain detectors, SNRs or subframes")
+    running.add_argument("--reference", metavar="NAME", help="state gains over this detector; by default paper")
     running.add_argument("--quiet", action="store_true", help="show no progress")
 
 
@@ -83,31 +85,42 @@ def run(args: argparse.Namespace) -> int:
 
     try:
         results = run_sweep(
-            plan, args.out, workers=args.workers, scheduler=args.scheduler, extend=args.extend, progress=not args.quiet
+            plan,
+            args.out,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            extend=args.extend,
+            reference=args.reference,
+            progress=not args.quiet,
         )
     except KeyboardInterrupt:
         print("Stopped. The finished runs are saved, and the same command goes on from them.", file=sys.stderr)
         return ExitStatus.INTERRUPTED
-    print(_summary(results))
+    print(_summary(results, plan.reference(args.reference)))
     print(f"\nTables, plots and settings are in {args.out}")
     return ExitStatus.OK
 
 
-def _summary(results: Results) -> str:
-    width = max(len("detector"), *map(len, results.plan.detectors))
-    lines = [
-        f"SNR in dB for a share of the peak throughput of {results.plan.scenario.peak_mbps:.3g} Mb/s, with 95% margins",
-        "detector".ljust(width) + "".join(f"{target:>18.0%}" for target in TARGETS),
-    ]
-    for name in results.plan.detectors:
-        lines.append(name.ljust(width) + "".join(f"{_snr_text(results, name, target):>18}" for target in TARGETS))
-    return "\n".join(lines)
+def _summary(results: Results, reference: str) -> str:
+    plan = results.plan
+    table = [["detector", *(f"{what} at {target:.0%}" for what in ("SNR", "gain") for target in TARGETS)]]
+    for name in plan.detectors:
+        gains = ["" if name == reference else _with_margin(results.gain(name, reference, target)) for target in TARGETS]
+        table.append([name, *(_snr_text(results, name, target) for target in TARGETS), *gains])
+    width = max(len(row[0]) for row in table)
+    lines = [(name.ljust(width) + "".join(cell.rjust(16) for cell in cells)).rstrip() for name, *cells in table]
+    peak = f"the peak throughput of {plan.scenario.peak_mbps:.3g} Mb/s"
+    return "\n".join([f"SNR for a share of {peak}, and gain over {reference}: in dB, with 95% margins", *lines])
 
 
 def _snr_text(results: Results, name: str, target: float) -> str:
-    value, _, high = results.snr_needed(name, target)
-    if not math.isnan(value):
-        return f"{value:.2f}" if math.isnan(high) else f"{value:.2f} +- {high - value:.2f}"
-    snrs = results.plan.snr_db
+    needed, snrs = results.snr_needed(name, target), results.plan.snr_db
+    if not math.isnan(needed.value):
+        return _with_margin(needed)
     at_once = results.curve(name, "throughput_fraction")[0].value >= target
     return f"{snrs[0]:g} or less" if at_once else f"not by {snrs[-1]:g}"
+
+
+def _with_margin(interval: Interval) -> str:
+    value, margin = interval.value, interval.high - interval.value
+    return "-" if math.isnan(value) else f"{value:.2f} +- " + ("   ?" if math.isnan(margin) else f"{margin:.2f}")

@@ -75,6 +75,14 @@ class Plan:
         read = (Contender.from_text(text, self.scenario, self.estimated) for text in self.detectors)
         return {contender.name: contender for contender in read}
 
+    def reference(self, wanted: str | None = None) -> str:
+        """The detector that gains are measured against: by default `paper`, or failing that the first."""
+        if wanted is None:
+            return "paper" if "paper" in self.detectors else self.detectors[0]
+        if wanted.lower() not in self.detectors:
+            raise UserError(f"reference must be one of {', '.join(self.detectors)}, not {wanted!r}")
+        return wanted.lower()
+
     @property
     def _runs_per_point(self) -> int:
         return max(1, min(_FEWEST_RUNS, self.subframes // _SHORTEST_RUN), -(-self.subframes // _LONGEST_RUN))

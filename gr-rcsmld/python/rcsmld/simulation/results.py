@@ -55,9 +55,8 @@ class Results:
                 rows.append(row | {"subframes": self.plan.subframes, "blocks": blocks, "runs": len(tallies[point])})
         return rows
 
-    def thresholds(self) -> list[dict[str, Any]]:
-        """The rows of thresholds.csv. Gains are over `paper` if it took part, and otherwise over the first detector."""
-        reference = "paper" if "paper" in self.plan.detectors else self.plan.detectors[0]
+    def thresholds(self, reference: str) -> list[dict[str, Any]]:
+        """The rows of thresholds.csv."""
         return [
             {"detector": name, "throughput_fraction": target}
             | _columns("snr_db", self.snr_needed(name, target), 3)

@@ -22,6 +22,7 @@ def run_sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     extend: bool = False,
+    reference: str | None = None,
     progress: bool = False,
 ) -> Results:
     """Do the runs that the folder still lacks, and write its tables and plots.
@@ -32,13 +33,13 @@ def run_sweep(
     if scheduler is not None and workers is not None:
         raise UserError("workers counts local processes, so it does not go with scheduler")
     pool: AbstractContextManager[Workers] = local_workers(workers) if scheduler is None else cluster_workers(scheduler)
-    folder = Path(folder).expanduser()
+    folder, reference = Path(folder).expanduser(), plan.reference(reference)
     try:
         with pool as do, files.open_folder(folder, plan, extend) as journal:
             _complete(plan, journal, do, progress)
             results = Results(plan, journal.tallies)
             files.replace_file(folder / files.RESULTS, csv_bytes(results.points()))
-            files.replace_file(folder / files.THRESHOLDS, csv_bytes(results.thresholds()))
+            files.replace_file(folder / files.THRESHOLDS, csv_bytes(results.thresholds(reference)))
             files.replace_file(folder / files.THROUGHPUT_PLOT, plots.throughput_png(results))
             files.replace_file(folder / files.BLER_PLOT, plots.bler_png(results))
     except OSError as error:
