@@ -87,9 +87,15 @@ def add_pdcch(
     cell: Cell, tti: int, cfi: int, rnti: int, dci_format: str, word: int, place: Candidate, grid: np.ndarray
 ) -> None:
     """Write one DCI into grid [symbols, ports, subcarriers]."""
+    grid.put(_grid_indices(cell, cfi, place), _port_symbols(cell, tti % 10, rnti, dci_format, word, place))
+
+
+@lru_cache(maxsize=256)
+def _port_symbols(cell: Cell, subframe: int, rnti: int, dci_format: str, word: int, place: Candidate) -> np.ndarray:
+    """A steady link repeats its DCIs every 80 subframes."""
     bits = coded_bits(word, dci.size(cell, dci_format), rnti, place.level)
-    bits = bits ^ scrambling(cell, tti % 10, place.cces.stop)[place.first_cce :].ravel()
-    grid.put(_grid_indices(cell, cfi, place), diversity_encode(modulate(bits, 2), cell.n_ports))
+    bits = bits ^ scrambling(cell, subframe, place.cces.stop)[place.first_cce :].ravel()
+    return diversity_encode(modulate(bits, 2), cell.n_ports)
 
 
 @lru_cache(maxsize=128)

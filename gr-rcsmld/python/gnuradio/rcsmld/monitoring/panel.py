@@ -17,6 +17,7 @@ from rcsmld.errors import UserError
 from rcsmld.modulation import MODULATION_NAMES
 
 _STALE_S = 2.0
+_HISTORY_STEP_S = 0.45  # as the rates cover half a second, more points would only cost drawing
 _LLR_BINS = 61
 _LAYER_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)
 _METHOD_NAMES = {"paper": "Paper", "basic": "Basic", "": "Receiver"}
@@ -45,7 +46,9 @@ class Panel(QtWidgets.QWidget):
         self._sampler, self._cell, self._links = sampler, cell, (link, reference)
         self._reference_label, self._history_s = reference_label, history_s
         # Rows of the time, each link's BLER and throughput, and each layer's SINR.
-        self._history: deque[list[float]] = deque(maxlen=math.ceil(history_s / sampler.update_s) + 1)
+        self._history: deque[list[float]] = deque(
+            maxlen=math.ceil(history_s / max(sampler.update_s, _HISTORY_STEP_S)) + 1
+        )
         self._llr_limit = 0.0
         self._frozen = False
 
@@ -91,15 +94,17 @@ class Panel(QtWidgets.QWidget):
         # The last picture stays when the input ends.
         if not (self._frozen and self._sampler.ended):
             self._frozen = self._sampler.ended
-            self.refresh()
+            self.refresh(with_history=self._frozen or time.monotonic() - self._history[-1][0] > _HISTORY_STEP_S)
 
-    def refresh(self) -> None:
+    def refresh(self, with_history: bool = True) -> None:
         now, frame = time.monotonic(), self._sampler.frame
         if frame and not self._sampler.ended and now - frame.time > _STALE_S + self._sampler.update_s:
             frame = None
         self._show_state(frame)
         self._show_layers(frame)
         self._show_llrs(frame)
+        if not with_history:
+            return
         sinr_db = np.full(self._sampler.max_layers, math.nan)
         if frame:
             sinr_db[: len(frame.bits_per_layer)] = 10 * np.log10(np.fmax(frame.sinr, 1e-3)).mean(axis=0)
