@@ -22,12 +22,11 @@ def test_one_element_gives_the_waveform_of_the_standard(cell):
         np.testing.assert_allclose(ofdm.modulate(cell, grids)[0] * np.sqrt(cell.fft_size), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("advance", [0, 5])
 @pytest.mark.parametrize("cell", CELLS)
-def test_demodulation_undoes_modulation(cell, advance):
+def test_demodulation_undoes_modulation(cell):
     grids = noise((3, cell.n_symbols, 2, cell.n_subcarriers))
     samples = ofdm.modulate(cell, grids)
-    np.testing.assert_allclose(ofdm.demodulate(cell, samples[:, :-1], advance), grids[:2], atol=1e-5)
+    np.testing.assert_allclose(ofdm.demodulate(cell, samples[:, :-1]), grids[:2], atol=1e-5)
 
 
 def test_noise_keeps_its_variance():

@@ -32,8 +32,9 @@ bool AllBelow(const Dense<int64_t>& values, int64_t limit) {
 py::tuple CutWindowsPy(const py::array_t<Sample, 0>& samples, const Dense<int64_t>& starts, const Dense<Sample>& taper,
                        const Dense<Sample>& dc, double turn, py::ssize_t size) {
   constexpr py::ssize_t kItem = sizeof(Sample);
-  Require(samples.ndim() == 2 && (samples.shape(1) < 2 || samples.strides(1) == kItem) && samples.strides(0) % kItem == 0,
-          "samples must be [antennas, n] with contiguous rows");
+  Require(samples.ndim() == 2, "samples must be [antennas, n]");
+  Require((samples.shape(1) < 2 || samples.strides(1) == kItem) && samples.strides(0) % kItem == 0,
+          "each antenna's samples must be contiguous");
   const py::ssize_t antennas = samples.shape(0);
   Require(starts.ndim() == 1 && taper.ndim() == 1 && taper.size() <= size && HasShape(dc, {antennas}),
           "starts, taper or dc has the wrong shape");

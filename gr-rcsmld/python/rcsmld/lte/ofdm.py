@@ -46,11 +46,10 @@ def modulate(cell: Cell, grids: np.ndarray) -> np.ndarray:
     return samples.reshape(n_antennas, -1)
 
 
-def demodulate(cell: Cell, samples: np.ndarray, advance: int = 0) -> np.ndarray:
+def demodulate(cell: Cell, samples: np.ndarray) -> np.ndarray:
     """Samples [antennas, n] that begin on a subframe to complex64 grids [subframes, symbols, antennas, subcarriers].
 
-    A last, partial subframe is left out. Each FFT window opens `advance` samples before the cyclic prefix ends, which
-    does not change the grid's phase.
+    A last, partial subframe is left out. Each FFT window opens where the cyclic prefix ends.
     """
     size, half = cell.fft_size, cell.n_subcarriers // 2
     n_antennas, n_subframes = len(samples), samples.shape[1] // cell.subframe_samples
@@ -58,7 +57,6 @@ def demodulate(cell: Cell, samples: np.ndarray, advance: int = 0) -> np.ndarray:
     subframes = whole.reshape(n_antennas, n_subframes, cell.subframe_samples).transpose(1, 0, 2)
     windows = np.empty((n_subframes, cell.n_symbols, n_antennas, size), np.complex64)
     for symbol, start in enumerate(symbol_starts(cell).tolist()):
-        windows[:, symbol, :, : size - advance] = subframes[..., start : start + size - advance]
-        windows[:, symbol, :, size - advance :] = subframes[..., start - advance : start]
+        windows[:, symbol] = subframes[..., start : start + size]
     bins = scipy.fft.fft(windows, norm="ortho", overwrite_x=True)
     return np.concatenate([bins[..., -half:], bins[..., 1 : half + 1]], axis=-1)

@@ -85,16 +85,19 @@ class Demodulator:
         symbol_samples = timeline.symbol_samples
         transform = self._transform_for(timeline)
         half_window = (len(transform.taper) - 1) / 2
-        middles = self._middles * timeline.period + (timeline.start - span.start)
-        starts = np.floor(middles - (half_window + 1e-6 * self.advance_us * timeline.sample_rate))
+        lead = half_window + 1e-6 * self.advance_us * timeline.sample_rate
+        origin = timeline.start - span.start
+        exact_starts = self._middles * timeline.period + (origin - lead)
+        starts = np.floor(exact_starts)
         turn = -timeline.cfo_hz / timeline.sample_rate
         taper = transform.taper * np.float32(self.gain)
         windows, self.input_mean = _frontend.cut_windows(
             span.samples, starts.astype(np.int64), taper, self.dc, turn, transform.size
         )
         # Referring the phases to the middle of the window hides a slight misfit between transform and symbol.
-        slopes = (middles - starts - half_window) / symbol_samples + (half_window / transform.symbol_samples - 0.5)
-        phases = (starts - (timeline.start - span.start)) * turn - timeline.phase
+        least_slope = (lead - half_window) / symbol_samples + half_window / transform.symbol_samples - 0.5
+        slopes = (exact_starts - starts) / symbol_samples + least_slope
+        phases = starts * turn - (origin * turn + timeline.phase)
         return _frontend.pick_subcarriers(transform(windows), transform.response, slopes, phases)
 
     def _transform_for(self, timeline: Timeline) -> _WholeTransform | _ChirpTransform:

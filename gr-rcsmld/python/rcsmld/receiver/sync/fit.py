@@ -53,7 +53,7 @@ def _scatter(values: list[float], guess: float) -> float:
     """A variance that one outlier does not upset, or the square of `guess` where there are too few values."""
     if len(values) < 3:
         return guess**2
-    return float(1.5 * np.median(np.abs(values - np.median(values)))) ** 2 * (1 + 4 / len(values)) + 1e-6
+    return float(1.5 * np.median(np.abs(np.array(values) - np.median(values)))) ** 2 * (1 + 4 / len(values)) + 1e-6
 
 
 def survey(demodulator: Demodulator, span: Span, timeline: Timeline, count: int) -> Fit:

@@ -56,10 +56,11 @@ def scan(samples: np.ndarray | Sequence[np.ndarray], sample_rate: float) -> tupl
         return [], [clues.verdict()]
 
     powers = {pci: float(np.mean([one.power for one in seen[pci]])) for pci in clues.readable}
-    cells, found_notices = [], {}
+    cells = []
+    found_notices: dict[str, Notice] = {}
     for pci in sorted(powers, key=powers.__getitem__, reverse=True):
         sighting, mib = next((one, one.mib) for one in seen[pci] if one.mib)
-        coherence = min(max(sighting.fit.mean.coherence, 1e-3), 1 - 1e-4)
+        coherence = min(max(sighting.coherence, 1e-3), 1 - 1e-4)
         power_db = 10 * math.log10(powers[pci] / max(powers.values()))
         sinr_db = 10 * math.log10(coherence / (1 - coherence))
         cells.append(ScannedCell(cell_found(mib, sighting.timeline), power_db, sinr_db, sighting.tdd))

@@ -14,7 +14,7 @@ from rcsmld.receiver.sync.centre_channel import CentreChannel
 from rcsmld.receiver.sync.demodulator import Demodulator
 from rcsmld.receiver.sync.fit import Fit, fit_timeline
 from rcsmld.receiver.sync.narrowband import Narrowband
-from rcsmld.receiver.sync.pilots import PilotMeter, Reading, chance_coherence
+from rcsmld.receiver.sync.pilots import PilotMeter, Reading, antenna_weights, chance_coherence
 from rcsmld.receiver.sync.pss_search import find_pss
 from rcsmld.receiver.sync.sss_search import Identity, identify
 from rcsmld.receiver.sync.timeline import Timeline
@@ -37,6 +37,7 @@ class Sighting:
     anchor: int  # the subframe of the fit that the MIB belongs to, or else the clearest one
     timeline: Timeline  # at the anchor, in input samples; without a MIB its tti is only a subframe number
     power: float  # of a pilot, with every antenna's input scaled to a power of 1
+    coherence: float  # over ports 0 and 1, where the cell has both
 
     @property
     def cell(self) -> Cell:
@@ -72,7 +73,8 @@ def _examine(narrow: Narrowband, identity: Identity) -> Sighting | None:
     meter = PilotMeter(replace(cell, n_ports=mib.cell.n_ports) if mib else cell, len(narrow.samples))
     sums = np.mean([meter(fit.grids[index], fit.timeline.tti + index) for index in fit.good], axis=0)
     power = float(np.mean([Reading(cell, row[None], np.ones(1)).strength for row in sums]))
-    return Sighting(fit, channel, identity.tdd, mib, anchor, timeline, power)
+    all_ports = Reading(cell, sums, antenna_weights(sums[None]))
+    return Sighting(fit, channel, identity.tdd, mib, anchor, timeline, power, all_ports.coherence)
 
 
 def _confirm(narrow: Narrowband, identity: Identity) -> tuple[Cell, Fit] | None:
