@@ -75,6 +75,9 @@ class Window(QtWidgets.QWidget):
         self.show()
         flowgraph.start()
         try:
+            # GNU Radio maps each buffer twice, and fails if drawing takes the second address in the meantime.
+            while flowgraph.is_alive() and not signals and not self.monitor.panel.has_started:
+                flowgraph.join(0.01)
             loop.exec_()
         finally:
             while flowgraph.is_alive():  # it may not have started yet

@@ -84,6 +84,10 @@ class Panel(QtWidgets.QWidget):
                 row.addWidget(card, 2 if card is self._llr_card and len(row_cards) == 2 else 1)
             column.addLayout(row, height)
 
+    @property
+    def has_started(self) -> bool:
+        return self._sampler.has_started
+
     def showEvent(self, event: QtCore.QEvent) -> None:
         # The scripts that GRC writes open at a size that would show a corner of this.
         window, least = self.window(), self.minimumSizeHint()

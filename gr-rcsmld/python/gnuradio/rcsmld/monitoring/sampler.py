@@ -55,14 +55,14 @@ class Sampler(Block):
         self.max_layers, self.update_s = max_layers, update_s
         self.frame: Frame | None = None
         self.method = ""  # of the detector
-        self.ended = False
+        self.has_started = self.ended = False
         self._settings = SettingsReader(self, _LLR_PORT)
         self._pieces: dict[tuple[int, ...], deque[list[np.ndarray]]] = {}
         self._seen: Counter[tuple[int, ...]] = Counter()
         self._due = 0.0
 
     def started(self) -> None:
-        self.ended = False
+        self.has_started, self.ended = True, False
 
     def stopped(self) -> None:
         self.ended = True
