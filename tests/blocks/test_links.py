@@ -53,7 +53,7 @@ def test_source_and_emulator_blocks_give_the_samples_of_the_core():
     ids=lambda options: "-".join(options),
 )
 def test_the_receiver_block_decodes_what_the_core_does_however_the_stream_is_cut(options):
-    samples, _ = transmit(FADING, 50)
+    samples, _ = transmit(FADING.changed(snr_db=14.5), 50)
     core = Receiver(1.92e6, 4, FADING.ue, DetectorSettings(tx_evm=0.06), feedback="feedback" in options)
     wanted = decoded(core.push(samples) + core.finish())
     assert 0 < sum(block.crc_ok for block in wanted) < len(wanted)

@@ -18,6 +18,7 @@ from gnuradio.rcsmld.base import WORK_DONE, Block
 from gnuradio.rcsmld.messages import Outlet
 from gnuradio.rcsmld.output_queue import OutputQueue, packet_tags
 
+from rcsmld.allocator import keep_freed_memory
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import TTI_PERIOD, Cell
 from rcsmld.receiver.events import Dropped, Event, LockLost
@@ -54,6 +55,7 @@ class front_end(gr.hier_block2):
         core = FrontEnd(sample_rate, n_antennas, pci=pci, known_cell=known_cell)
         in_sig = gr.io_signature(n_antennas, n_antennas, gr.sizeof_gr_complex)
         super().__init__("front_end", in_sig, gr.io_signature(1, 1, gr.sizeof_gr_complex))
+        keep_freed_memory()
         backlog = _Backlog()
         self._intake = _Intake(core, backlog, sample_rate, n_antennas, live, batch_ms / 1000)
         self._writer = _Writer(core, backlog, 2 * n_antennas * self._intake.most_samples)

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from rcsmld.allocator import keep_freed_memory
 from rcsmld.detection.settings import DetectorSettings
 from rcsmld.detection.stages import MODEL_WIDTH, stages_for
 from rcsmld.lte.cell import Cell
@@ -60,6 +61,7 @@ class Receiver:
         max_iterations: int = 8,
         feedback: bool = False,
     ) -> None:
+        keep_freed_memory()
         self._settings, self._feedback = detector or DetectorSettings(), feedback
         self._front_end = FrontEnd(sample_rate, n_antennas, pci=pci, known_cell=known_cell)
         self._demapper = Demapper(ue, self._settings.tx_evm)

@@ -19,7 +19,7 @@ from rcsmld.simulation.tally import Tally
 from rcsmld.simulation.transmit import link_samples
 
 # By PRB count: the CFI, and the SNR in dB at which the default detector loses about one block in ten.
-_OPERATING_POINTS = {6: (3, 19.0), 15: (2, 18.0), 25: (1, 17.0), 50: (1, 17.0), 75: (1, 17.0), 100: (1, 17.0)}
+_OPERATING_POINTS = {6: (3, 16.8), 15: (2, 14.4), 25: (1, 13.6), 50: (1, 13.4), 75: (1, 13.4), 100: (1, 13.3)}
 _SAMPLES = 4_000_000  # for each antenna
 _LEAST_SUBFRAMES = 200
 # Finding the cell and designing the first filters is start-up, and is left out.
