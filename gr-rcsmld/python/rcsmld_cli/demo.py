@@ -15,7 +15,7 @@ from rcsmld.simulation.tally import Tally
 from rcsmld_cli import link_options
 from rcsmld_cli.exit_status import ExitStatus
 
-LINK = Scenario(doppler_hz=70, snr_db=23.0)
+LINK = Scenario(doppler_hz=70, snr_db=18.0)
 _PICTURE = Path("rcsmld-demo.png")
 _PICTURED_GRANTS = 40
 _MAX_SUBFRAMES = 10_000  # within one round of the SFN, so that a block's tti names it
