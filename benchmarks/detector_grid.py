@@ -25,7 +25,7 @@ LINKS = [
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--res", type=int, default=1000, help="resource elements per point")
+    parser.add_argument("--res", type=int, default=4000, help="resource elements per point")
     parser.add_argument("--effort", default="standard")
     args = parser.parse_args()
 

@@ -44,10 +44,15 @@ HWY_NOINLINE void CancelLayers(const Block& block, const Belief& belief, bool ze
   }
 }
 
+// Of a 2x2 error covariance.
+HWY_INLINE V InverseDeterminant(const V* variance, V shared) {
+  const V product = variance[0] * variance[1];
+  return All(1) / Max(NegMulAdd(shared, shared, product), All(1e-7f) * product);
+}
+
 // For the dimensions a and a + 1, from their 2x2 error covariance and how far the filter moved their means.
 HWY_INLINE void FilterPair(const V* variance, V shared, const V* change, const Belief& belief, int a, Filtered& out) {
-  const V product = variance[0] * variance[1];
-  const V inverse = All(1) / Max(NegMulAdd(shared, shared, product), All(1e-7f) * product);
+  const V inverse = InverseDeterminant(variance, shared);
   const V cross = out.cross[a / 2] = hn::Neg(shared) * inverse;
   RCSMLD_UNROLL for (int k = 0; k < 2; ++k) {
     const V total = variance[1 - k] * inverse, precision = Max(total - belief.precision[a + k], Zero());
@@ -57,25 +62,88 @@ HWY_INLINE void FilterPair(const V* variance, V shared, const V* change, const B
   }
 }
 
-// By real dimensions: singly, or jointly for each pair of neighbours.
+// What is left of the real model, for kSize dimensions.
+template <int kSize>
+struct Remainder {
+  Hermitian<V, kSize> gram;
+  V matched[kSize];
+};
+
+// Integrates every dimension out against its belief, except kKept of them from kFirst on.
+template <int kFirst, int kKept, int kSize, class Model>
+HWY_INLINE Remainder<kKept> Integrate(const Model& model, const V* mean, const V* precision) {
+  Remainder<kSize> rest;  // with the kept dimensions first
+  RCSMLD_UNROLL for (int i = 0; i < kSize; ++i) {
+    const int from = (kFirst + i) % kSize;
+    rest.gram.diagonal[i] = model.gram.diagonal[from];
+    rest.matched[i] = model.matched[from];
+    RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+      rest.gram.lower[i][j] = model.gram.At(from, (kFirst + j) % kSize);
+  }
+  RCSMLD_UNROLL for (int k = kSize - 1; k >= kKept; --k) {
+    const int from = (kFirst + k) % kSize;
+    const V inverse = All(1) / (Max(rest.gram.diagonal[k], Zero()) + precision[from]);
+    const V pull = MulAdd(precision[from], mean[from], rest.matched[k]);
+    RCSMLD_UNROLL for (int i = 0; i < k; ++i) {
+      const V factor = rest.gram.lower[k][i] * inverse;
+      rest.gram.diagonal[i] = NegMulAdd(factor, rest.gram.lower[k][i], rest.gram.diagonal[i]);
+      rest.matched[i] = NegMulAdd(factor, pull, rest.matched[i]);
+      RCSMLD_UNROLL for (int j = 0; j < i; ++j) {
+        rest.gram.lower[i][j] = NegMulAdd(factor, rest.gram.lower[k][j], rest.gram.lower[i][j]);
+      }
+    }
+  }
+  Remainder<kKept> kept;
+  RCSMLD_UNROLL for (int i = 0; i < kKept; ++i) {
+    kept.gram.diagonal[i] = rest.gram.diagonal[i];
+    kept.matched[i] = rest.matched[i];
+    RCSMLD_UNROLL for (int j = 0; j < i; ++j)
+      kept.gram.lower[i][j] = rest.gram.lower[i][j];
+  }
+  return kept;
+}
+
+// Halves the kSize dimensions from `first` on until pairs are left, which takes less than a whole inverse.
+template <int kSize, class Model>
+HWY_INLINE void CancelByHalves(const Model& model, const Belief& belief, int first, Filtered& out) {
+  if constexpr (kSize == 2) {
+    RCSMLD_UNROLL for (int k = 0; k < 2; ++k) {
+      out.precision[first + k] = Max(model.gram.diagonal[k], Zero());
+      out.linear[first + k] = model.matched[k];
+    }
+    out.cross[first / 2] = model.gram.lower[1][0];
+  } else {
+    constexpr int kHalf = kSize / 4 * 2;
+    const V *mean = belief.mean + first, *precision = belief.precision + first;
+    const auto lower = Integrate<0, kHalf, kSize>(model, mean, precision);
+    const auto upper = Integrate<kHalf, kSize - kHalf, kSize>(model, mean, precision);
+    CancelByHalves<kHalf>(lower, belief, first, out);
+    CancelByHalves<kSize - kHalf>(upper, belief, first + kHalf, out);
+  }
+}
+
+// By pairs of real dimensions.
 template <int kLayers>
-HWY_NOINLINE void CancelReal(const RealModel& model, const Belief& belief, bool pairs, Filtered& out) {
-  constexpr int kDims = 2 * kLayers;
-  RealMatrix error;
-  InvertLoaded<kDims>(model.gram, belief.precision, error);
-  V residual[kDims], change[kDims];
-  Multiply<kDims>(model.gram, belief.mean, change);
-  for (int d = 0; d < kDims; ++d) residual[d] = model.matched[d] - change[d];
-  Multiply<kDims>(error, residual, change);
-  for (int a = 0; a < kDims; a += 2) {
-    FilterPair(error.diagonal + a, pairs ? error.lower[a + 1][a] : Zero(), change + a, belief, a, out);
+HWY_NOINLINE void CancelPairs(const RealModel& model, const Belief& belief, Filtered& HWY_RESTRICT out) {
+  CancelByHalves<2 * kLayers>(model, belief, 0, out);
+}
+
+// From pairs to single dimensions: cancels each one's partner as well.
+HWY_NOINLINE void CancelPartners(const Belief& belief, int dims, Filtered& filtered) {
+  const Filtered pairs = filtered;
+  for (int d = 0; d < dims; ++d) {
+    const int partner = d ^ 1;
+    const V factor = pairs.cross[d / 2] / (pairs.precision[partner] + belief.precision[partner]);
+    const V pull = MulAdd(belief.precision[partner], belief.mean[partner], pairs.linear[partner]);
+    filtered.precision[d] = Max(NegMulAdd(factor, pairs.cross[d / 2], pairs.precision[d]), Zero());
+    filtered.linear[d] = NegMulAdd(factor, pull, pairs.linear[d]);
+    filtered.cross[d / 2] = Zero();
   }
 }
 
 // The first pass on pairs, picked from the first pass on layers. `belief` is in the order given.
 template <int kLayers>
-HWY_NOINLINE void RegroupFirstPass(const LayerErrors& errors, const Order& order, const Belief& belief, bool pairs,
-                                   Filtered& out) {
+HWY_NOINLINE void RegroupFirstPass(const LayerErrors& errors, const Order& order, const Belief& belief, Filtered& out) {
   const LayerMatrix& error = errors.covariance;
   for (int a = 0; a < 2 * kLayers; a += 2) {
     V variance[2], change[2];
@@ -101,8 +169,16 @@ HWY_NOINLINE void RegroupFirstPass(const LayerErrors& errors, const Order& order
       shared = IfThenElse(from_layer[1][i], entry, shared);
     }
     shared = IfThenElse(imaginary[1], Complex{shared.im, shared.re}, Conj(shared));
-    FilterPair(variance, pairs ? IfThenElse(imaginary[0], shared.im, shared.re) : Zero(), change, belief, a, out);
+    FilterPair(variance, IfThenElse(imaginary[0], shared.im, shared.re), change, belief, a, out);
   }
+}
+
+HWY_INLINE V LargerPart(Complex entry) { return Max(Abs(entry.re), Abs(entry.im)); }
+
+// The largest squared correlation of a dimension of layer a with one of a later layer b.
+HWY_INLINE V Likeness(const LayerMatrix& error, int a, int b) {
+  const V larger = LargerPart(error.lower[b][a]);
+  return larger * larger / (error.diagonal[a] * error.diagonal[b]);
 }
 
 // III-D: pairs off the layers whose errors are most alike, real with real part or crossed.
@@ -112,9 +188,8 @@ HWY_NOINLINE void PairUp(const LayerMatrix& error, int layers, Order& order) {
   V crossed[kMaxLayers][kMaxLayers], likeness[kMaxLayers][kMaxLayers];
   for (int b = 1; b < layers; ++b) {
     for (int a = 0; a < b; ++a) {
-      const V straight = Abs(error.lower[b][a].re), across = Abs(error.lower[b][a].im), larger = Max(straight, across);
-      crossed[a][b] = IfThenElseZero(across > straight, All(1));
-      likeness[a][b] = larger * larger / (error.diagonal[a] * error.diagonal[b]);
+      crossed[a][b] = IfThenElseZero(Abs(error.lower[b][a].im) > Abs(error.lower[b][a].re), All(1));
+      likeness[a][b] = Likeness(error, a, b);
     }
   }
   // Each choice of two layers, and what it leaves.

@@ -1,7 +1,5 @@
 // The candidate sets of the paper's search. Twin: _weakest_first() and _best() in reference/spic.py.
 
-constexpr float kTieBreak = 1.f / 1024;
-
 // Group g, weakest first, holds positions 2g and 2g + 1. The groups' sets follow each other, each with its best first.
 struct Candidates {
   Order order;
@@ -39,7 +37,7 @@ HWY_NOINLINE void WeakestFirst(int groups, const V* known, Filtered& filtered, O
   V strength[kMaxLayers];
   for (int g = 0, a = 0; g < groups; ++g, a += 2) {
     const V product = (filtered.precision[a] + known[a]) * (filtered.precision[a + 1] + known[a + 1]);
-    strength[g] = NegMulAdd(filtered.cross[g], filtered.cross[g], product) * All(1 + kTieBreak * g);
+    strength[g] = NegMulAdd(filtered.cross[g], filtered.cross[g], product);
   }
   for (int sorted = 1; sorted < groups; ++sorted) {
     for (int g = sorted; g > 0; --g) {

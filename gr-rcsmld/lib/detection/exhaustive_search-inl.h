@@ -39,16 +39,11 @@ class ExhaustiveSearch {
  private:
   static constexpr float kNegligible = 12;
 
-  template <bool kSum>
-  static HWY_INLINE V Fold(V a, V b) {
-    return kSum ? a + b : Min(a, b);
-  }
-
   // A value v of dimension d >= depth would add own_ + pull[d] v to the metric.
   template <bool kSum>
   HWY_NOINLINE V Walk(int depth, V metric, const V* pull, LevelCosts& result) const {
     if (depth == last_ - 2) return LastTwoLayers<kSum>(metric, pull, result);
-    V all = All(kSum ? 0 : kImpossible), deeper[kMaxDims];
+    V all = Nothing<kSum>(), deeper[kMaxDims];
     for (int i = 0; i < block_.Levels(depth); ++i) {
       const V value = value_.at[depth][i];
       for (int d = depth + 1; d < last_ + 2; ++d)
@@ -63,11 +58,11 @@ class ExhaustiveSearch {
   template <bool kSum>
   HWY_INLINE V LastTwoLayers(V metric, const V* pull, LevelCosts& result) const {
     const int a = last_ - 2, b = last_ - 1, levels = block_.Levels(a);
-    V all = All(kSum ? 0 : kImpossible), ends[2][kLevels];
+    V all = Nothing<kSum>(), ends[2][kLevels];
     for (int part = 0; part < 2; ++part) std::copy_n(result.at[last_ + part], kLevels, ends[part]);
     for (int i = 0; i < levels; ++i) {
       const V x = value_.at[a][i], metric_x = MulAdd(pull[a], x, metric + own_.at[a][i]);
-      V pull_x[2], all_x = All(kSum ? 0 : kImpossible);
+      V pull_x[2], all_x = Nothing<kSum>();
       for (int part = 0; part < 2; ++part)
         pull_x[part] = MulAdd(model_.gram.lower[last_ + part][a], x + x, pull[last_ + part]);
       for (int j = 0; j < levels; ++j) {

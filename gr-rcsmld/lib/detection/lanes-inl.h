@@ -67,6 +67,12 @@ HWY_INLINE V Log(V x) {
   return MulAdd(ToFloat(octaves), All(1 / kLog2E), s * MulAdd(s2, MulAdd(s2, All(0.4f), All(2.f / 3)), All(2)));
 }
 
+// For x from 0 to 1, to 1e-5 (Abramowitz and Stegun, 4.1.43).
+HWY_INLINE V LogOfOnePlus(V x) {
+  const V high = MulAdd(x, MulAdd(x, All(0.03215845f), All(-0.13606275f)), All(0.28947478f));
+  return x * MulAdd(x, MulAdd(x, high, All(-0.49190896f)), All(0.99949556f));
+}
+
 struct Complex {
   V re, im;
 };

@@ -18,7 +18,7 @@ HWY_INLINE V Least(const V* cost, int stride, bool log_sum) {
   RCSMLD_UNROLL for (int i = 1; i < kCount; ++i)
     least = Min(least, cost[i * stride]);
   if (kCount == 1 || !log_sum) return least;
-  if (kCount == 2) return least - Log(All(1) + Exp(hn::Neg(Abs(cost[0] - cost[stride]))));
+  if (kCount == 2) return least - LogOfOnePlus(Exp(hn::Neg(Abs(cost[0] - cost[stride]))));
   V sum = Zero();
   for (int i = 0; i < kCount; ++i) sum = sum + Exp(least - cost[i * stride]);
   return least - Log(sum);
@@ -69,4 +69,27 @@ HWY_INLINE Moments MomentsOfLevels(const V* cost, int levels, V half) {
   mean = mean * inverse;
   for (int i = 0; i < levels; ++i) variance = MulAdd(chance[i], (All(i) - mean) * (All(i) - mean), variance);
   return {mean - half, variance * inverse};
+}
+
+// Likelihoods are summed as exp(kSumOffset - (cost - least cost)), which float32 holds for costs within kSumRange.
+constexpr float kSumOffset = 60, kSumRange = 90;
+
+// Lowers the least cost of each level to that of the sum of its vectors' likelihoods.
+HWY_INLINE void ApplySums(const Plan& plan, const LevelCosts& sum, V least, LevelCosts& cost) {
+  for (int d = 0; d < plan.dims; ++d) {
+    for (int i = 0; i < plan.levels; ++i) {
+      const V exact = least + (All(kSumOffset) - Log(Max(sum.at[d][i], All(1e-37f))));
+      cost.at[d][i] = IfThenElse(cost.at[d][i] < least + All(kSumRange), Min(exact, cost.at[d][i]), cost.at[d][i]);
+    }
+  }
+}
+
+// A search gathers least costs, or with kSum sums of likelihoods.
+template <bool kSum>
+HWY_INLINE V Fold(V a, V b) {
+  return kSum ? a + b : Min(a, b);
+}
+template <bool kSum>
+HWY_INLINE V Nothing() {
+  return All(kSum ? 0 : kImpossible);
 }

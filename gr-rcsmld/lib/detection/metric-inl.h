@@ -4,7 +4,14 @@ class Metric {
  public:
   explicit Metric(const Block& block) : block_(block) {
     const Plan& plan = block.plan;
-    if (plan.search == Search::kProduct) product_.emplace(block, plan.candidates);
+    if (plan.search == Search::kProduct) {
+      const bool plain = !plan.ce_aware && !plan.log_sum_search;
+      if (plain && plan.candidates == std::vector{5, 5, 3, 3}) {
+        usual_.emplace(block, plan.candidates);
+      } else {
+        product_.emplace(block, plan.candidates);
+      }
+    }
     // III-E ties a symbol's two parts together, and one layer leaves nothing to enumerate.
     if (plan.search == Search::kExhaustive && (plan.ce_aware || plan.layers == 1)) {
       std::vector<int> counts;
@@ -45,7 +52,7 @@ class Metric {
     LevelCosts cost;
     Llrs arranged;
     const Alphabet& alphabet = ArrangeAlphabet(block_, sets.order, storage);
-    product_->Run(model, alphabet, sets, cost);
+    usual_ ? usual_->Run(model, alphabet, sets, cost) : product_->Run(model, alphabet, sets, cost);
     if (plan.gibbs_samplers > 0) GibbsSearch(block_, model, alphabet, sets, cost);
     ToLlrs(plan, cost, plan.log_sum_search, arranged);
     RestoreOrder(plan, arranged, sets.order, llr);
@@ -73,5 +80,6 @@ class Metric {
 
   const Block& block_;
   std::optional<ProductSearch<false>> product_;
+  std::optional<ProductSearch<false, 5, 5, 3, 3>> usual_;
   std::optional<ProductSearch<true>> counting_;
 };

@@ -1,163 +1,184 @@
 // Stage 3, the paper's: every combination of the candidates, by the additions of Section IV.
 // Twin: reference/product_search.py.
 
-// Likelihoods are summed as exp(kSumOffset - (cost - least cost)), which float32 holds for costs within kSumRange.
-constexpr float kSumOffset = 60, kSumRange = 90;
-
-// Lowers the least cost of each level to that of the sum of its vectors' likelihoods.
-HWY_INLINE void ApplySums(const Plan& plan, const LevelCosts& sum, V least, LevelCosts& cost) {
-  for (int d = 0; d < plan.dims; ++d) {
-    for (int i = 0; i < plan.levels; ++i) {
-      const V exact = least + (All(kSumOffset) - Log(Max(sum.at[d][i], All(1e-37f))));
-      cost.at[d][i] = IfThenElse(cost.at[d][i] < least + All(kSumRange), Min(exact, cost.at[d][i]), cost.at[d][i]);
-    }
-  }
-}
-
-template <bool kCounting>
+// kCounts: the size of each group's set, weakest first. Given, they let the compiler unroll the search, which then
+// takes half the time; such a search has neither III-E nor sums.
+template <bool kCounting, int... kCounts>
 class ProductSearch {
  public:
-  // counts: the size of each group's set, weakest first.
   ProductSearch(const Block& block, const std::vector<int>& counts) : block_(block), groups_(counts.size()) {
-    for (int g = 0; g < groups_; ++g) {
-      end_[g][false] = start_[g + 1] = start_[g] + counts[g];
-      end_[g][true] = end_[g][false] - (counts[g] > 1);
-    }
-    const size_t total = start_[groups_], with_deltas = total - counts[0];
-    memory_ = hwy::AllocateAligned<float>((total * (8 + kMaxLayers) + with_deltas * total + 1) * kLanes);
+    for (int g = 0; g < groups_; ++g) start_[g + 1] = start_[g] + counts[g];
+    memory_ = hwy::AllocateAligned<float>((kArrays + Total() - Start(1)) * size_t{kLanes} * Total());
     if (!memory_) throw std::bad_alloc();
-    V* next = reinterpret_cast<V*>(memory_.get());
-    level_ = reinterpret_cast<Pair*>(std::exchange(next, next + 2 * total));
-    value_ = reinterpret_cast<Pair*>(std::exchange(next, next + 2 * total));
-    for (V** array : {&power_, &penalty_, &least_, &sum_}) *array = std::exchange(next, next + total);
-    for (V*& array : partial_) array = std::exchange(next, next + total);
-    deltas_ = next;
-    if (counts[0] == 4) last_two_ = &ProductSearch::LastTwoGroups<4>;
-    if (counts[0] == 5) last_two_ = &ProductSearch::LastTwoGroups<5>;
-    if (counts[0] == 7) last_two_ = &ProductSearch::LastTwoGroups<7>;
-    if (counts[0] == 8) last_two_ = &ProductSearch::LastTwoGroups<8>;
   }
 
   // The cost of each level of each position.
   HWY_NOINLINE void Run(const RealModel& model, const Alphabet& alphabet, const Candidates& sets, LevelCosts& cost) {
-    const Plan& plan = block_.plan;
-    Gammas(model, alphabet, sets.code);
-    Deltas(model, alphabet, sets);
-    const V least = Pass<false>(least_, Zero());
-    ByLevel<false>(least_, cost);
-    if (!plan.log_sum_search) return;
-    LevelCosts sum;
-    Pass<true>(sum_, least + All(kSumOffset));
-    ByLevel<true>(sum_, sum);
-    ApplySums(plan, sum, least, cost);
+    V* const arrays = reinterpret_cast<V*>(memory_.get());
+    const V least = Metrics(arrays, model, alphabet, sets);
+    ByLevel<false>(arrays, cost);
+    if constexpr (!kFixed) {
+      if (!block_.plan.log_sum_search) return;
+      LevelCosts sum;
+      Pass<true>(arrays, least + All(kSumOffset));
+      ByLevel<true>(arrays, sum);
+      ApplySums(block_.plan, sum, least, cost);
+    }
   }
 
   OperationCount Count(const RealModel& model, const Alphabet& alphabet, const Candidates& sets) {
-    Gammas(model, alphabet, sets.code);
-    Deltas(model, alphabet, sets);
-    Pass<false>(least_, Zero());
+    Metrics(reinterpret_cast<V*>(memory_.get()), model, alphabet, sets);
     return std::exchange(ops_.count, {});
   }
 
  private:
+  static constexpr bool kFixed = sizeof...(kCounts) > 0;
+  static constexpr auto kFixedStart = [] {
+    std::array<int, kMaxLayers + 1> start = {0, kCounts...};
+    for (int g = 0; g < kMaxLayers; ++g) start[g + 1] += start[g];
+    return start;
+  }();
+  // Arrays with an entry for each candidate. kPartial + g holds gamma plus the deltas with the path down to group g.
+  // After them comes a row of deltas for each candidate that has weaker groups below it.
+  enum {
+    kLevel,
+    kValue = kLevel + 2,
+    kPower = kValue + 2,
+    kPenalty,
+    kResult,
+    kPartial,
+    kArrays = kPartial + kMaxLayers
+  };
+
   // What a path from the root has gathered. Only III-E keeps power and penalty apart from the metric.
   struct Path {
     V metric, power, penalty;
     bool has_least_likely;
   };
 
-  template <bool kSum>
-  static HWY_INLINE V Fold(V a, V b) {
-    return kSum ? a + b : Min(a, b);
-  }
-  template <bool kSum>
-  static HWY_INLINE V Nothing() {
-    return All(kSum ? 0 : kImpossible);
-  }
-  V* DeltasOf(int candidate) const { return deltas_ + static_cast<size_t>(candidate - start_[1]) * start_[groups_]; }
+  HWY_INLINE int Groups() const { return kFixed ? sizeof...(kCounts) : groups_; }
+  HWY_INLINE int Start(int group) const { return kFixed ? kFixedStart[group] : start_[group]; }
+  HWY_INLINE int Total() const { return Start(Groups()); }
+  HWY_INLINE V* Array(V* arrays, int which) const { return arrays + which * Total(); }
+  HWY_INLINE V* DeltasOf(V* arrays, int candidate) const { return Array(arrays, kArrays + candidate - Start(1)); }
 
-  HWY_INLINE void Gammas(const RealModel& model, const Alphabet& alphabet, const I* code) {
-    const Plan& plan = block_.plan;
-    V* gamma = partial_[groups_ - 1];
-    for (int g = 0, a = 0, b = 1; g < groups_; ++g, a += 2, b += 2) {
-      const V pull_a = hn::Neg(ops_.Add(model.matched[a], model.matched[a]));
-      const V pull_b = hn::Neg(ops_.Add(model.matched[b], model.matched[b]));
-      const V cross = ops_.Add(model.gram.lower[b][a], model.gram.lower[b][a]);
-      for (int c = start_[g]; c < start_[g + 1]; ++c) {
-        const Pair level = level_[c] = {ToFloat(hn::ShiftRight<4>(code[c])), ToFloat(And(code[c], AllInt(15)))};
-        const Pair x = value_[c] = {level.first - alphabet.half[a], level.second - alphabet.half[b]};
-        const V slope_a = ops_.MulAdd(model.gram.diagonal[a], x.first, ops_.MulAdd(cross, x.second, pull_a));
-        const V slope_b = ops_.MulAdd(model.gram.diagonal[b], x.second, pull_b);
-        gamma[c] = ops_.MulAdd(slope_a, x.first, ops_.Mul(slope_b, x.second));
+  HWY_INLINE V Metrics(V* arrays, const RealModel& model, const Alphabet& alphabet, const Candidates& sets) {
+    RCSMLD_UNROLL for (int g = 0; g < kMaxLayers; ++g) {
+      if (g < Groups()) Gammas(arrays, model, alphabet, sets.code, g);
+    }
+    if (block_.plan.reuse_deltas && table_.Serves(ops_, block_, sets.order, model, alphabet.half)) {
+      LookUpDeltas(arrays, sets);
+    } else {
+      RCSMLD_UNROLL for (int g = 1; g < kMaxLayers; ++g) {
+        if (g < Groups()) Deltas(arrays, model, g);
       }
-      if (block_.Alike() && !plan.ce_aware) continue;
-      const Pair squared = {alphabet.step_squared[a], alphabet.step_squared[b]};
-      for (int c = start_[g]; c < start_[g + 1]; ++c) {
-        const Pair x = value_[c];
-        power_[c] = MulAdd(squared.first * x.first, x.first, squared.second * x.second * x.second);
-        penalty_[c] = Pick(level_[c].first, alphabet.penalty.at[a], plan.levels) +
-                      Pick(level_[c].second, alphabet.penalty.at[b], plan.levels);
-        if (!plan.ce_aware) gamma[c] = gamma[c] + penalty_[c];
+    }
+    return Pass<false>(arrays, Zero());
+  }
+
+  HWY_INLINE void Gammas(V* arrays, const RealModel& model, const Alphabet& alphabet, const I* code, int group) {
+    const int a = 2 * group, b = a + 1, begin = Start(group), end = Start(group + 1);
+    Pair *levels = reinterpret_cast<Pair*>(Array(arrays, kLevel)),
+         *values = reinterpret_cast<Pair*>(Array(arrays, kValue));
+    V* gamma = Array(arrays, kPartial + Groups() - 1);
+    const V pull_a = hn::Neg(ops_.Add(model.matched[a], model.matched[a]));
+    const V pull_b = hn::Neg(ops_.Add(model.matched[b], model.matched[b]));
+    const V cross = ops_.Add(model.gram.lower[b][a], model.gram.lower[b][a]);
+    for (int c = begin; c < end; ++c) {
+      const Pair level = {ToFloat(hn::ShiftRight<4>(code[c])), ToFloat(And(code[c], AllInt(15)))};
+      const Pair x = {level.first - alphabet.half[a], level.second - alphabet.half[b]};
+      const V slope_a = ops_.MulAdd(model.gram.diagonal[a], x.first, ops_.MulAdd(cross, x.second, pull_a));
+      const V slope_b = ops_.MulAdd(model.gram.diagonal[b], x.second, pull_b);
+      gamma[c] = ops_.MulAdd(slope_a, x.first, ops_.Mul(slope_b, x.second));
+      levels[c] = level;
+      values[c] = x;
+    }
+    if (!block_.Alike() || block_.plan.ce_aware) PowersAndPenalties(arrays, alphabet, group);
+  }
+
+  HWY_NOINLINE void PowersAndPenalties(V* arrays, const Alphabet& alphabet, int group) const {
+    const int a = 2 * group, b = a + 1, levels = block_.plan.levels;
+    V *gamma = Array(arrays, kPartial + Groups() - 1), *penalty = Array(arrays, kPenalty);
+    for (int c = Start(group); c < Start(group + 1); ++c) {
+      const V *level = Array(arrays, kLevel) + 2 * c, *x = Array(arrays, kValue) + 2 * c;
+      Array(arrays, kPower)[c] = MulAdd(alphabet.step_squared[a] * x[0], x[0], alphabet.step_squared[b] * x[1] * x[1]);
+      penalty[c] = Pick(level[0], alphabet.penalty.at[a], levels) + Pick(level[1], alphabet.penalty.at[b], levels);
+      if (!block_.plan.ce_aware) gamma[c] = gamma[c] + penalty[c];
+    }
+  }
+
+  HWY_INLINE void Deltas(V* arrays, const RealModel& model, int above) {
+    const Pair* value = reinterpret_cast<Pair*>(Array(arrays, kValue));
+    for (int k = Start(above), last = Start(above + 1); k < last; ++k) {
+      V* delta = DeltasOf(arrays, k);
+      const Pair doubled = {ops_.Add(value[k].first, value[k].first), ops_.Add(value[k].second, value[k].second)};
+      RCSMLD_UNROLL for (int below = 0; below < above; ++below) {
+        const Pair coupling = Coupling(ops_, model, above, below, doubled);
+        for (int c = Start(below), end = Start(below + 1); c < end; ++c) delta[c] = Delta(ops_, coupling, value[c]);
       }
     }
   }
 
-  HWY_INLINE void Deltas(const RealModel& model, const Alphabet& alphabet, const Candidates& sets) {
-    const bool reuse = block_.plan.reuse_deltas && table_.Serves(ops_, block_, sets.order, model, alphabet.half);
-    for (int above = 1; above < groups_; ++above) {
-      for (int k = start_[above]; k < start_[above + 1]; ++k) {
-        V* HWY_RESTRICT delta = DeltasOf(k);
-        if (reuse) {
-          const I place = table_.Place(sets.order.dim[2 * above], sets.code[k]);
-          for (int c = 0, below = 0; c < start_[above]; below += ++c == start_[below + 1]) {
-            delta[c] = table_.LookUp(place, table_.Place(sets.order.dim[2 * below], sets.code[c]));
-          }
-          continue;
-        }
-        const Pair* value = value_;
-        const Pair doubled = {ops_.Add(value[k].first, value[k].first), ops_.Add(value[k].second, value[k].second)};
-        for (int below = 0; below < above; ++below) {
-          const Pair coupling = Coupling(ops_, model, above, below, doubled);
-          for (int c = start_[below], end = start_[below + 1]; c < end; ++c) delta[c] = Delta(ops_, coupling, value[c]);
-        }
+  HWY_NOINLINE void LookUpDeltas(V* arrays, const Candidates& sets) const {
+    I place[kMaxCandidates];
+    for (int g = 0; g < Groups(); ++g) {
+      for (int k = Start(g); k < Start(g + 1); ++k) {
+        place[k] = table_.Place(sets.order.dim[2 * g], sets.code[k]);
+        for (int c = 0; c < Start(g); ++c) DeltasOf(arrays, k)[c] = table_.LookUp(place[k], place[c]);
       }
     }
   }
 
-  // Folds the cost, or with kSum the likelihood exp(top - cost), of each vector into `result` of its candidates.
+  // Folds the cost, or with kSum the likelihood exp(top - cost), of each vector into kResult of its candidates.
   template <bool kSum>
-  HWY_INLINE V Pass(V* result, V top) {
-    Fill(result, start_[groups_], Nothing<kSum>());
+  HWY_INLINE V Pass(V* arrays, V top) {
+    Fill(Array(arrays, kResult), Total(), Nothing<kSum>());
+    if constexpr (!kCounting && !kFixed) {
+      if (block_.plan.ce_aware) return FromRoot<kSum, true>(arrays, top);
+    }
+    return FromRoot<kSum, false>(arrays, top);
+  }
+
+  template <bool kSum, bool kCe, int kGroup = kMaxLayers - 1>
+  HWY_INLINE V FromRoot(V* arrays, V top) {
+    if constexpr (kGroup > 0) {
+      if (kGroup >= Groups()) return FromRoot<kSum, kCe, kGroup - 1>(arrays, top);
+    }
     const Path root = {Zero(), Zero(), Zero(), false};
-    if constexpr (!kCounting) {
-      if (block_.plan.ce_aware) return Walk<kSum, true>(groups_ - 1, root, top, result);
+    V* const result = Array(arrays, kResult);
+    if constexpr (kFixed) {
+      V weakest[kFixedStart[1]];  // apart from the arrays, so that they stay in registers
+      Fill(weakest, Start(1), Nothing<kSum>());
+      const V all = Walk<kSum, kCe, kGroup>(arrays, root, nullptr, top, weakest);
+      for (int c = 0; c < Start(1); ++c) result[c] = weakest[c];
+      return all;
     }
-    return Walk<kSum, false>(groups_ - 1, root, top, result);
+    return Walk<kSum, kCe, kGroup>(arrays, root, nullptr, top, result);
   }
 
-  // III-C: one past the last candidate of a group that may follow.
-  HWY_INLINE int End(int group, bool has_least_likely) const { return end_[group][has_least_likely]; }
-
-  // partial_[group][c] is gamma of candidate c plus its deltas with the path.
-  template <bool kSum, bool kCe>
-  HWY_NOINLINE V Walk(int group, const Path& path, V top, V* HWY_RESTRICT result) {
-    const V* partial = partial_[group];
-    if (group == 0) return Leaves<kSum, kCe>(path, partial, nullptr, top, result);
-    V all = Nothing<kSum>();
-    const int below = start_[group], least_likely = block_.plan.reduction ? End(group, true) : -1;
-    for (int k = below, end = End(group, path.has_least_likely); k < end; ++k) {
-      Path next = {group == groups_ - 1 ? partial[k] : ops_.Add(path.metric, partial[k]), Zero(), Zero(),
-                   path.has_least_likely || k == least_likely};
-      if (kCe) next = {next.metric, path.power + power_[k], path.penalty + penalty_[k], next.has_least_likely};
-      const V* delta = DeltasOf(k);
-      V found;
-      if (group == 1) {
-        found = Leaves<kSum, kCe>(next, partial, delta, top, result);
+  // `delta` is the row of the path's last candidate, which the leaves add for themselves.
+  template <bool kSum, bool kCe, int kGroup>
+  HWY_INLINE V Walk(V* arrays, const Path& path, const V* delta, V top, V* weakest) {
+    const int begin = Start(kGroup), end = Start(kGroup + 1);
+    const bool is_root = kGroup == Groups() - 1, reduces = block_.plan.reduction && end - begin > 1;
+    const V* partial = Array(arrays, kPartial + (kGroup == 0 && !is_root ? 1 : kGroup));
+    const V *power = Array(arrays, kPower), *penalty = Array(arrays, kPenalty);
+    V *result = kGroup == 0 ? weakest : Array(arrays, kResult), all = Nothing<kSum>();
+    for (int k = begin; k < end; ++k) {
+      const bool least_likely = k == end - 1 && reduces;
+      if (least_likely && path.has_least_likely) break;  // III-C
+      const V own = kGroup == 0 && !is_root ? ops_.Add(partial[k], delta[k]) : partial[k];
+      Path next = {is_root ? own : ops_.Add(path.metric, own), Zero(), Zero(), path.has_least_likely || least_likely};
+      if constexpr (kCe) next.power = path.power + power[k], next.penalty = path.penalty + penalty[k];
+      V found = next.metric;
+      if constexpr (kGroup == 0) {
+        if (kCe) found = found + CeCorrection(block_, found, next.power) + next.penalty;
+        if (kSum) found = Exp(Min(top - found, All(kSumOffset + 10)));
       } else {
-        V* HWY_RESTRICT deeper = partial_[group - 1];
-        for (int c = 0; c < below; ++c) deeper[c] = ops_.Add(partial[c], delta[c]);
-        const bool everyday = !kSum && !kCe && group == 2 && last_two_;
-        found = everyday ? (this->*last_two_)(next, result) : Walk<kSum, kCe>(group - 1, next, top, result);
+        const V* deltas = DeltasOf(arrays, k);
+        V* deeper = Array(arrays, kPartial + kGroup - 1);
+        for (int c = 0; kGroup > 1 && c < begin; ++c) deeper[c] = ops_.Add(partial[c], deltas[c]);
+        found = Walk<kSum, kCe, kGroup - 1>(arrays, next, deltas, top, weakest);
       }
       result[k] = Fold<kSum>(result[k], found);
       all = Fold<kSum>(all, found);
@@ -165,58 +186,20 @@ class ProductSearch {
     return all;
   }
 
-  // The everyday case of Walk and Leaves on the two weakest groups, with the kCount weakest candidates in registers.
-  template <int kCount>
-  HWY_NOINLINE V LastTwoGroups(const Path& path, V* HWY_RESTRICT result) {
-    const V* partial = partial_[1];
-    V least[kCount], all = All(kImpossible);
-    RCSMLD_UNROLL for (int c = 0; c < kCount; ++c)
-      least[c] = result[c];
-    const int end = End(1, path.has_least_likely), stride = start_[groups_];
-    const int whole_rows_end = path.has_least_likely ? 0 : End(1, block_.plan.reduction);
-    const V* delta = DeltasOf(kCount);
-    for (int k = kCount; k < end; ++k, delta += stride) {
-      const V metric = ops_.Add(path.metric, partial[k]);
-      V found = All(kImpossible);
-      RCSMLD_UNROLL for (int c = 0; c < kCount; ++c) {
-        if (c == kCount - 1 && k >= whole_rows_end) break;
-        const V cost = ops_.Add(metric, ops_.Add(partial[c], delta[c]));
-        least[c] = Min(least[c], cost);
-        found = c == 0 ? cost : Min(found, cost);
-      }
-      result[k] = Min(result[k], found);
-      all = Min(all, found);
-    }
-    RCSMLD_UNROLL for (int c = 0; c < kCount; ++c)
-      result[c] = least[c];
-    return all;
-  }
-
-  template <bool kSum, bool kCe>
-  HWY_INLINE V Leaves(const Path& path, const V* partial, const V* delta, V top, V* HWY_RESTRICT result) {
-    V all = Nothing<kSum>();
-    for (int c = 0, end = End(0, path.has_least_likely); c < end; ++c) {
-      V cost = delta ? ops_.Add(path.metric, ops_.Add(partial[c], delta[c])) : partial[c];
-      if (kCe) cost = cost + CeCorrection(block_, cost, path.power + power_[c]) + (path.penalty + penalty_[c]);
-      const V found = kSum ? Exp(Min(top - cost, All(kSumOffset + 10))) : cost;
-      result[c] = Fold<kSum>(result[c], found);
-      all = Fold<kSum>(all, found);
-    }
-    return all;
-  }
-
   template <bool kSum>
-  HWY_INLINE void ByLevel(const V* result, LevelCosts& out) const {
+  HWY_INLINE void ByLevel(V* arrays, LevelCosts& out) const {
     constexpr int kAtOnce = 4;
-    for (int g = 0; g < groups_; ++g) {
+    const V *result = Array(arrays, kResult), *levels = Array(arrays, kLevel);
+    for (int g = 0; g < Groups(); ++g) {
       for (int i = 0; i < block_.plan.levels; i += kAtOnce) {
         V found[2][kAtOnce];
         for (auto& part : found) Fill(part, kAtOnce, Nothing<kSum>());
         for (int c = start_[g], end = start_[g + 1]; c < end; ++c) {
-          const V level[2] = {level_[c].first - All(i), level_[c].second - All(i)};
+          const I level[2] = {BitsOf(levels[2 * c] - All(i)), BitsOf(levels[2 * c + 1] - All(i))};
           RCSMLD_UNROLL for (int k = 0; k < 2 * kAtOnce; ++k) {
             V& sofar = found[k % 2][k / 2];
-            sofar = IfThenElse(hn::Eq(level[k % 2], All(k / 2)), Fold<kSum>(sofar, result[c]), sofar);
+            const M holds = hn::RebindMask(Floats(), hn::Eq(level[k % 2], BitsOf(All(k / 2))));
+            sofar = IfThenElse(holds, Fold<kSum>(sofar, result[c]), sofar);
           }
         }
         RCSMLD_UNROLL for (int k = 0; k < 2 * kAtOnce; ++k)
@@ -228,11 +211,7 @@ class ProductSearch {
   const Block& block_;
   const int groups_;
   int start_[kMaxLayers + 1] = {};  // of each group's candidates
-  int end_[kMaxLayers][2];
   hwy::AlignedFreeUniquePtr<float[]> memory_;
-  Pair *level_, *value_;
-  V *power_, *penalty_, *least_, *sum_, *partial_[kMaxLayers], *deltas_;
-  V (ProductSearch::*last_two_)(const Path&, V*) = nullptr;
   DeltaTable table_;
   Arithmetic<kCounting> ops_;
 };

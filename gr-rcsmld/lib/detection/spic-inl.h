@@ -11,27 +11,33 @@ HWY_INLINE void ToPrecisions(V* spread, int dims, bool per_layer) {
   }
 }
 
+template <int kLevels>
+HWY_NOINLINE void MomentsOfBits(int dims, const Alphabet& alphabet, const Llrs& llr, Belief& belief) {
+  constexpr int kBits = BitsOfLevels(kLevels);
+  V unlikely[kMaxDims][kBits];  // the chance of a bit's less likely value; taken first, so that the long chains overlap
+  for (int d = 0; d < dims; ++d) {
+    RCSMLD_UNROLL for (int bit = 0; bit < kBits; ++bit)
+      unlikely[d][bit] = All(1) / (All(1) + Exp(Min(Abs(llr.at[d][bit]), All(80))));
+  }
+  for (int d = 0; d < dims; ++d) {
+    V mean = Zero(), variance = Zero();
+    // Each bit is the sign of (its reach less the value of the finer bits).
+    RCSMLD_UNROLL for (int bit = 0; bit < kBits; ++bit) {
+      const V reach = All(0.5f * (1 << bit)), size = bit ? reach - mean : reach, chance = unlikely[d][bit];
+      const V sign = hn::CopySign(NegMulAdd(All(2), chance, All(1)), hn::Neg(llr.at[d][bit]));
+      const V wider = MulAdd(NegMulAdd(chance, chance, chance), All(4) * size * size, variance);
+      const M exists = alphabet.half[d] >= reach;
+      mean = bit ? IfThenElse(exists, sign * size, mean) : sign * size;
+      variance = bit ? IfThenElse(exists, wider, variance) : wider;
+    }
+    belief.mean[d] = mean;
+    belief.precision[d] = variance;
+  }
+}
+
 HWY_NOINLINE void SoftSymbols(const Plan& plan, const Alphabet& alphabet, const Llrs& llr, bool per_layer,
                               Belief& belief) {
-  V odds[kMaxDims][kMaxLevelBits];  // taken first, so that the long chains overlap
-  for (int bit = 0; bit < plan.level_bits; ++bit) {
-    for (int d = 0; d < plan.dims; ++d) odds[d][bit] = Exp(hn::Neg(Abs(llr.at[d][bit])));
-  }
-  Fill(belief.mean, plan.dims, Zero());
-  Fill(belief.precision, plan.dims, Zero());
-  // Each bit is the sign of (its reach less the value of the finer bits).
-  for (int bit = 0; bit < plan.level_bits; ++bit) {
-    const V reach = All(0.5f * (1 << bit));
-    for (int d = 0; d < plan.dims; ++d) {
-      const V likelier = All(1) / (All(1) + odds[d][bit]), other = odds[d][bit] * likelier,
-              size = reach - belief.mean[d];
-      const V variance = MulAdd(All(4) * other * likelier, size * size, belief.precision[d]);
-      const M exists = alphabet.half[d] >= reach;
-      belief.mean[d] =
-          IfThenElse(exists, hn::CopySign(likelier - other, hn::Neg(llr.at[d][bit])) * size, belief.mean[d]);
-      belief.precision[d] = IfThenElse(exists, variance, belief.precision[d]);
-    }
-  }
+  RCSMLD_BY_LEVELS(plan.levels, MomentsOfBits, plan.dims, alphabet, llr, belief);
   ToPrecisions(belief.precision, plan.dims, per_layer);
 }
 
@@ -45,17 +51,25 @@ HWY_INLINE void PriorBelief(const Block& block, bool per_layer, Belief& belief) 
 
 HWY_INLINE void ArrangeBelief(const Block& block, const Belief& natural, const Order& order, Belief& belief) {
   const int dims = block.plan.dims;
+  if (block.Alike()) {
+    Fill(belief.mean, kMaxDims, Zero());
+    return Fill(belief.precision, kMaxDims, natural.precision[0]);
+  }
   for (int p = 0; p < dims; ++p) {
-    belief.mean[p] = block.Alike() ? Zero() : Pick(order.dim[p], natural.mean, dims);
-    belief.precision[p] = block.Alike() ? natural.precision[0] : Pick(order.dim[p], natural.precision, dims);
+    belief.mean[p] = Pick(order.dim[p], natural.mean, dims);
+    belief.precision[p] = Pick(order.dim[p], natural.precision, dims);
   }
 }
 
 template <int kLevels, bool kLogSum>
-HWY_INLINE void RowsAndColumns(const V* joint, V (*cost)[kMaxLevels]) {
-  for (int i = 0; i < kLevels; ++i) {
-    cost[0][i] = Least<kLevels>(joint + kLevels * i, 1, kLogSum);
-    cost[1][i] = Least<kLevels>(joint + i, kLevels, kLogSum);
+HWY_NOINLINE void MarginalisePairs(int dims, const Filtered& filtered, const Alphabet& alphabet, LevelCosts& cost) {
+  for (int a = 0; a < dims; a += 2) {
+    V joint[kLevels * kLevels];
+    PairCosts<kLevels>(filtered, alphabet, a, joint);
+    for (int i = 0; i < kLevels; ++i) {
+      cost.at[a][i] = Least<kLevels>(joint + kLevels * i, 1, kLogSum);
+      cost.at[a + 1][i] = Least<kLevels>(joint + i, kLevels, kLogSum);
+    }
   }
 }
 
@@ -63,18 +77,11 @@ HWY_INLINE void RowsAndColumns(const V* joint, V (*cost)[kMaxLevels]) {
 template <int kLevels>
 HWY_NOINLINE void Marginalise(const Plan& plan, const Filtered& filtered, const Alphabet& alphabet, bool pairs,
                               LevelCosts& cost) {
-  if (!pairs) {
-    for (int d = 0; d < plan.dims; ++d) {
-      OwnCosts<kLevels>(filtered.precision[d], filtered.linear[d], alphabet.half[d], alphabet.penalty.at[d],
-                        cost.at[d]);
-    }
-    return;
-  }
-  for (int a = 0; a < plan.dims; a += 2) {
-    V joint[kLevels * kLevels];
-    PairCosts<kLevels>(filtered, alphabet, a, joint);
-    plan.log_sum_spic ? RowsAndColumns<kLevels, true>(joint, cost.at + a)
-                      : RowsAndColumns<kLevels, false>(joint, cost.at + a);
+  const int dims = plan.dims;
+  if (pairs && plan.log_sum_spic) return MarginalisePairs<kLevels, true>(dims, filtered, alphabet, cost);
+  if (pairs) return MarginalisePairs<kLevels, false>(dims, filtered, alphabet, cost);
+  for (int d = 0; d < dims; ++d) {
+    OwnCosts<kLevels>(filtered.precision[d], filtered.linear[d], alphabet.half[d], alphabet.penalty.at[d], cost.at[d]);
   }
 }
 
@@ -97,25 +104,30 @@ HWY_NOINLINE void Propagate(const Plan& plan, const Filtered& filtered, const Al
   }
 }
 
-// Puts the dimensions into groups, weakest first, and gives the belief and the first pass in that order.
-HWY_INLINE void FormGroups(const Block& block, const Belief& natural, const LayerErrors& errors, Order& order,
+// Puts the dimensions into groups, weakest first, and gives the model, the belief and the first pass in that order.
+HWY_INLINE void FormGroups(const Block& block, const Belief& natural, const LayerErrors& errors, Candidates& groups,
                            Belief& belief, Filtered& filtered) {
   const Plan& plan = block.plan;
+  Order& order = groups.order;
+  if (plan.layers == kMaxLayers && plan.real_pairs && plan.ordering) {
+    V variance[kMaxDims], change[kMaxDims], shared[kMaxLayers];
+    FormCouples(block, errors, order, groups.model, variance, change, shared);
+    ArrangeBelief(block, natural, order, belief);
+    for (int a = 0; a < kMaxDims; a += 2) FilterPair(variance + a, shared[a / 2], change + a, belief, a, filtered);
+    return;
+  }
   plan.real_pairs ? PairUp(errors.covariance, plan.layers, order) : SetNatural(plan.dims, order);
   ArrangeBelief(block, natural, order, belief);
-  RCSMLD_BY_LAYERS(plan.layers, RegroupFirstPass, errors, order, belief, true, filtered);
+  RCSMLD_BY_LAYERS(plan.layers, RegroupFirstPass, errors, order, belief, filtered);
   if (plan.ordering) {
     V known[kMaxDims];
     for (int p = 0; p < plan.dims; ++p) {
-      known[p] =
-          block.has_prior ? belief.precision[p] - Pick(order.dim[p], block.alphabet.step_squared, plan.dims) : Zero();
+      known[p] = belief.precision[p] - Pick(order.dim[p], block.alphabet.step_squared, plan.dims);
     }
     WeakestFirst(plan.layers, known, filtered, order);
     ArrangeBelief(block, natural, order, belief);
   }
-  // Expectation propagation works on single dimensions until its last pass.
-  if (plan.ep && plan.iterations > 1)
-    RCSMLD_BY_LAYERS(plan.layers, RegroupFirstPass, errors, order, belief, false, filtered);
+  RCSMLD_BY_LAYERS(plan.layers, Arrange, block, order, groups.model);
 }
 
 // Gives extrinsic LLRs, the candidates if the plan has any, and the output of the plain MMSE filter.
@@ -128,10 +140,7 @@ HWY_NOINLINE void Spic(const Block& block, Llrs& llr, Candidates& candidates, Fi
 
   const bool grouped = plan.real_pairs || plan.search == Search::kProduct;
   Filtered cancelled;
-  if (grouped) {
-    FormGroups(block, natural, errors, candidates.order, arranged, cancelled);
-    RCSMLD_BY_LAYERS(plan.layers, Arrange, block, candidates.order, candidates.model);
-  }
+  if (grouped) FormGroups(block, natural, errors, candidates, arranged, cancelled);
   Alphabet storage;
   const Alphabet& alphabet = grouped ? ArrangeAlphabet(block, candidates.order, storage) : block.alphabet;
   Belief& belief = grouped ? arranged : natural;
@@ -142,7 +151,8 @@ HWY_NOINLINE void Spic(const Block& block, Llrs& llr, Candidates& candidates, Fi
   for (int pass = 1; pass <= plan.iterations; ++pass) {
     const bool last = pass == plan.iterations, propagating = plan.ep && !last;
     const bool pairs = plan.real_pairs && !propagating;
-    if (pass > 1 && grouped) RCSMLD_BY_LAYERS(plan.layers, CancelReal, candidates.model, belief, pairs, cancelled);
+    if (pass > 1 && grouped) RCSMLD_BY_LAYERS(plan.layers, CancelPairs, candidates.model, belief, cancelled);
+    if (propagating && plan.real_pairs) CancelPartners(belief, plan.dims, cancelled);
     if (pass > 1 && !grouped) RCSMLD_BY_LAYERS(plan.layers, CancelLayers, block, belief, false, cancelled, errors);
     const Filtered& filtered = pass > 1 || grouped ? cancelled : mmse;
     RCSMLD_BY_LEVELS(plan.levels, Marginalise, plan, filtered, alphabet, pairs, cost);

@@ -31,6 +31,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "detection/ingest-inl.h"
 #include "detection/model-inl.h"
 #include "detection/cancel-inl.h"
+#include "detection/couples-inl.h"
 #include "detection/candidates-inl.h"
 #include "detection/spic-inl.h"
 #include "detection/deltas-inl.h"

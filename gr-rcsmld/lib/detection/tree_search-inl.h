@@ -93,7 +93,7 @@ class TreeWalk {
   }
 
   static HWY_INLINE I ToKey(V score, int path_bits) {
-    return hn::ShiftLeftSame(BitsOf(Max(score, All(kRounder))), path_bits);
+    return hn::ShiftLeftSame(Max(BitsOf(score), BitsOf(All(kRounder))), path_bits);
   }
 
   // The best level of each residue class, for every stride-th path from `first` on. Returns how many it wrote.
@@ -153,7 +153,8 @@ class TreeWalk {
       const int count = Children<kClasses>(depth, group, groups, children);
       pruned_ = pruned_ + KeepLargest<kGroup>(children, count);
       best_ = Max(best_, children[0]);
-      for (int rank = 0, dealt = group; rank < kGroup; ++rank, dealt = dealt + 1 == groups ? 0 : dealt + 1) {
+      RCSMLD_UNROLL for (int rank = 0, dealt = group; rank < kGroup;
+                         ++rank, dealt = dealt + 1 == groups ? 0 : dealt + 1) {
         next[rank * groups + dealt] = children[rank];
       }
     }
@@ -164,7 +165,7 @@ class TreeWalk {
   HWY_NOINLINE void End(int depth, Leaves& leaves) {
     const I* keys = keys_[depth & 1];
     const I path_mask = AllInt((1 << (kWidth * depth)) - 1);
-    const V cross = terms_[1].step[1] * tree_.factored.gram.lower[depth + 1][depth];
+    const V slope = terms_[1].step[1], cross = slope * tree_.factored.gram.lower[depth + 1][depth];
     V by_first[kLevels], by_second[kLevels];
     Fill(by_first, kLevels, Zero());
     Fill(by_second, kLevels, Zero());
@@ -176,7 +177,8 @@ class TreeWalk {
         const V score = score_[p] + terms_[0].Change(terms_[0].error[p], i);
         V row = Zero();
         RCSMLD_UNROLL for (int j = 0; j < kLevels; ++j) {
-          V leaf_score = score + terms_[1].Change(second_error, j);
+          const V own = j == 0 ? second_error : MulAdd(All(j), slope, second_error);  // adders are the bottleneck
+          V leaf_score = score + NegMulAdd(own, own, terms_[1].gain[j]);
           if (kCe) leaf_score = Min(leaf_score - correction[i][j], score_[p] + All(2 * kMaxGain * kLeafUnit));
           const V leaf = FromBits(ToKey(leaf_score, 8));
           by_second[j] = by_second[j] + leaf;
@@ -188,8 +190,7 @@ class TreeWalk {
       leaves.path[p] = And(keys[p], path_mask);
       leaves.weight[p] = weight;
     }
-    std::copy_n(by_first, kLevels, leaves.last_levels[0]);
-    std::copy_n(by_second, kLevels, leaves.last_levels[1]);
+    for (int i = 0; i < kLevels; ++i) leaves.last_levels[0][i] = by_first[i], leaves.last_levels[1][i] = by_second[i];
     leaves.count = count_;
     leaves.pruned = pruned_;
   }

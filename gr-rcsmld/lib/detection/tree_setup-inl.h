@@ -1,6 +1,7 @@
 // The terms of the pruned tree: order, triangular factor and gains. Twin: reference/tree_search.py.
 
 constexpr int kWindow = 8;
+constexpr float kTieBreak = 1.f / 1024;
 constexpr float kTreeMinVariance = 0.2f, kKnownBelow = 2e-5f, kKnownVariance = 0.01f, kMaxGain = 40;
 
 // Taking level first[t] + i at depth t multiplies a path's weight by 2^(gain[t][i] - error^2), where

@@ -24,7 +24,7 @@ _CANDIDATES = {
 # By effort and rank: (QPSK, 16QAM, larger constellations).
 _SURVIVORS = {
     "fast": {2: (2, 2, 2), 3: (4, 4, 4), 4: (4, 4, 4)},
-    "standard": {2: (4, 8, 8), 3: (8, 16, 16), 4: (16, 32, 24)},
+    "standard": {2: (4, 8, 8), 3: (8, 16, 32), 4: (16, 32, 24)},
     "thorough": {2: (4, 16, 24), 3: (16, 64, 64), 4: (64, 128, 128)},
 }
 

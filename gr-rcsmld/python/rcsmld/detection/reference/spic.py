@@ -11,7 +11,7 @@ from rcsmld.detection.reference.real_model import RealModel, permute, step_squar
 
 MIN_VARIANCE = 1e-5  # in steps squared
 EP_WEIGHT = 0.15
-TIE_BREAK = 2.0**-10  # a complex channel makes exact ties, which rounding must not decide
+TIE_BREAK = 1e-7  # twin groups are equally strong, and rounding must not reorder them
 
 
 @dataclass(frozen=True)

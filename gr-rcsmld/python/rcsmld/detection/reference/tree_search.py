@@ -13,7 +13,6 @@ from scipy.special import expit
 from rcsmld.detection.plan import Plan
 from rcsmld.detection.reference.levels import labels, least, level_costs, moments
 from rcsmld.detection.reference.real_model import RealModel, permute, unpermute
-from rcsmld.detection.reference.spic import TIE_BREAK
 
 WINDOW = 8  # most levels tried per dimension: all but for 256QAM
 CHILDREN = 3  # of a path, that may survive
@@ -21,6 +20,7 @@ GROUP = 8  # survivors chosen by one sorting network
 # Of an undecided dimension, in steps squared. A narrower Gaussian would prune the true path whenever a prior is wrong,
 # so only a dimension that is as good as known gets one.
 MIN_VARIANCE, KNOWN_BELOW, KNOWN_VARIANCE = 0.2, 2e-5, 0.01
+TIE_BREAK = 2.0**-10  # a complex channel makes dimensions equally weak, and rounding must not choose among them
 MAX_SPIC_LLR = 40.0
 # SPIC describes all paths, the pruned ones less well the more weight survives: its LLRs shrink by up to this much.
 TEMPER = 0.35
