@@ -43,13 +43,15 @@ TARGETS = [
 Work = tuple[Callable[[], object], int]  # a call, and the REs that it does
 
 
-def race(contenders: dict[str, Work], rounds: int = 7) -> dict[str, float]:
-    """REs a second. A round lasts 30 ms or one call."""
+def race(
+    contenders: dict[str, Work], rounds: int = 7, clock: Callable[[], float] = time.process_time
+) -> dict[str, float]:
+    """REs a second of CPU time, which other programs disturb least. A round lasts 30 ms or one call."""
     best = dict.fromkeys(contenders, 0.0)
     for _ in range(rounds):
         for name, (call, n) in contenders.items():
-            start, calls = time.perf_counter(), 0
-            while (elapsed := time.perf_counter() - start) < 0.03 or not calls:
+            start, calls = clock(), 0
+            while (elapsed := clock() - start) < 0.03 or not calls:
                 call()
                 calls += 1
             best[name] = max(best[name], calls * n / elapsed)
@@ -124,7 +126,9 @@ def by_condition() -> None:
 def by_way_of_running() -> None:
     link, long, rows = link_of(CALL), link_of(16 * CALL), []
     for name in ("rcsmld", "rcsmld fast", "paper"):
-        threads = race({str(n): work(ours("16qam", **OURS[name], threads=n), long) for n in (1, 2)})
+        threads = race(
+            {str(n): work(ours("16qam", **OURS[name], threads=n), long) for n in (1, 2)}, clock=time.perf_counter
+        )
         stages = race(_staged_and_fused(link, DetectorSettings(**OURS[name])))
         rows.append([name, f"{threads['2'] / threads['1']:.2f}x", f"{stages['fused'] / stages['apart']:.2f}x"])
         for target in simd.targets():

@@ -108,9 +108,9 @@ HWY_INLINE V AddDot(V sum, Complex a, Complex b) { return MulAdd(a.im, b.im, Mul
    : (levels) == 8 ? function<8>(__VA_ARGS__)   \
                    : function<16>(__VA_ARGS__))
 
-// The portable target is there to be right, not fast, and unrolling it would double the build.
+// The fallback targets are there to be right, not fast, and unrolling them would double the build.
 #undef RCSMLD_UNROLL
-#if HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128 || defined(__SANITIZE_ADDRESS__)
+#if HWY_TARGET == HWY_SCALAR || HWY_TARGET == HWY_EMU128 || HWY_TARGET == HWY_SSE4 || defined(__SANITIZE_ADDRESS__)
 #define RCSMLD_UNROLL
 #else
 #define RCSMLD_UNROLL _Pragma("GCC unroll 8")

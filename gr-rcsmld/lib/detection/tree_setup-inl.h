@@ -37,7 +37,7 @@ HWY_NOINLINE void EliminateWeakest(int dims, bool ordering, V floor, Order& orde
         if (k != j) SwapIf(swap[j], row[k], a.Stored(j, k));
       }
     }
-    for (int done = kLast + 1; done < dims; ++done) {
+    for (int done = kLast + 1; done < HWY_MIN(dims, kMaxDims); ++done) {
       V factor = a.lower[done][kLast];
       RCSMLD_UNROLL for (int j = 0; j < kLast; ++j)
         SwapIf(swap[j], factor, a.lower[done][j]);
