@@ -1,7 +1,8 @@
 """What the monitor costs, on the 1.4 MHz rank-4 link. Run: python benchmarks/monitor_cost.py
 
-Blocks work by the signal and the window draws by the clock, so the two are counted apart. The last column
-needs a quiet machine. The window draws into memory, which leaves out the display server's share.
+Blocks work by the signal and the window draws by the clock, so the two are counted apart. It needs a quiet
+machine: other work slows the link, and so makes the monitor's share look larger. The window draws into memory,
+which leaves out the display server's share.
 """
 
 import argparse
@@ -19,7 +20,7 @@ from rcsmld.simulation.transmit import link_samples
 from rcsmld_cli.monitor import BATCH_MS, LIVE_LINK, attach_monitor
 from rcsmld_cli.monitor_window import Window, start_qt
 
-ALONE, WATCHED = "Receiver", "Receiver with monitor"
+ALONE, WATCHED, MESSAGED = "Receiver", "Receiver with monitor", "The same, by messages as in GRC"
 LIVE, LIVE_PAIR = "Paced link with monitor", "The same, with MMSE beside it"
 
 
@@ -44,11 +45,11 @@ def measure(top: gr.top_block, monitor: rcsmld.monitor | None, seconds: float) -
 def receive(case: str, recording: Path, seconds: float) -> Cost:
     top, link = gr.top_block(), LIVE_LINK
     source = rcsmld.recording_source(recording, "cf32", link.cell.sample_rate, link.antennas)
-    taps = case == WATCHED and "sampled"
+    taps = case != ALONE and "sampled"
     receiver = rcsmld.receiver(source.sample_rate, link.antennas, link.rnti, taps=taps, tx_evm=link.evm)
     for port in range(link.antennas):
         top.connect((source, port), (receiver, port))
-    return measure(top, attach_monitor(top, receiver) if case == WATCHED else None, seconds)
+    return measure(top, attach_monitor(top, receiver, by_messages=case == MESSAGED) if taps else None, seconds)
 
 
 def live_link(case: str, seconds: float) -> Cost:
@@ -67,7 +68,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=3, help="of each case, whose median is shown")
     args = parser.parse_args()
     start_qt(offscreen=True)
-    runs: dict[str, list[Cost]] = {case: [] for case in (ALONE, WATCHED, LIVE, LIVE_PAIR)}
+    runs: dict[str, list[Cost]] = {case: [] for case in (ALONE, WATCHED, MESSAGED, LIVE, LIVE_PAIR)}
     with tempfile.TemporaryDirectory() as folder:
         recording = Path(folder, "link.cf32")
         pieces = [samples for samples, _ in link_samples(LIVE_LINK, round(1000 * args.seconds), 0)]
@@ -82,9 +83,10 @@ def main() -> None:
     print(f"{'':<34}{'per signal s':>16}{'per wall s':>16}{'per signal s':>16}")
     for case, figures in cost.items():
         print(f"{case:<34}" + "".join(f"{figure:>16.3f}" for figure in figures))
-    on_one_core = 1 - cost[ALONE].blocks / cost[WATCHED].blocks * (1 - cost[WATCHED].window)
-    by_clock = 1 - cost[ALONE].wall / cost[WATCHED].wall
-    print(f"Throughput lost to the monitor: {on_one_core:.1%} by CPU time, as on one core; {by_clock:.1%} by the clock")
+    for case in (WATCHED, MESSAGED):
+        by_cpu = 1 - cost[ALONE].blocks / cost[case].blocks * (1 - cost[case].window)
+        by_clock = 1 - cost[ALONE].wall / cost[case].wall
+        print(f"{case}: {by_cpu:.1%} less throughput by CPU time, as on one core; {by_clock:.1%} by the clock")
 
 
 if __name__ == "__main__":

@@ -95,12 +95,13 @@ def test_a_title_is_plain_text_and_does_not_widen_the_window():
     assert panel.header.height() < 50 and window.width() == 1366
 
 
-def test_a_window_that_is_never_drawn_costs_no_decoded_block():
+@pytest.mark.parametrize("by_messages", [False, True])
+def test_a_window_that_is_never_drawn_costs_no_decoded_block(by_messages):
     def blocks(watched):
         link, found = EmulatedLink(LIVE_LINK.changed(snr_db=17), 100), []
         receiver = link.add_receiver(taps=watched and "sampled")
         receiver.subscribe(found.append)
-        monitor = attach_monitor(link, receiver) if watched else None
+        monitor = attach_monitor(link, receiver, by_messages=by_messages) if watched else None
         run(link)
         return decoded(found), monitor
 

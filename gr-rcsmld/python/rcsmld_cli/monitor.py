@@ -115,12 +115,16 @@ def _on_input(args: argparse.Namespace) -> tuple[Any, ...]:
     return top, attach_monitor(top, receiver, source.description + ", in a loop" * loops)
 
 
-def attach_monitor(top_block: Any, receiver: Any, title: str = "") -> Any:
+def attach_monitor(top_block: Any, receiver: Any, title: str = "", by_messages: bool = False) -> Any:
+    """`by_messages` wires it as GNU Radio Companion does."""
     from gnuradio import rcsmld
 
     monitor = rcsmld.monitor(receiver.max_layers, title)
     for port in range(len(receiver.tap_types)):
         top_block.connect((receiver, port), (monitor, port))
-    for name in ("results", "status"):
-        top_block.msg_connect(receiver, name, monitor, name)
+    if by_messages:
+        for name in ("results", "status"):
+            top_block.msg_connect(receiver, name, monitor, name)
+    else:
+        receiver.subscribe(monitor.note)
     return monitor

@@ -46,12 +46,14 @@ def _steady_metadata(crc_ok: bool, *values: Any) -> Any:
     return pmt.to_pmt(dict(zip(_FIELDS, values, strict=True), crc_ok=crc_ok))
 
 
-def block_from_pdu(pdu: Any) -> DecodedBlock:
+def block_from_pdu(pdu: Any, with_payload: bool = True) -> DecodedBlock:
+    """Without the payload, that of a block that passed is empty."""
     try:
         meta = pmt.car(pdu)
         sfn, subframe = (pmt.to_long(pmt.dict_ref(meta, key, pmt.PMT_NIL)) for key in (_SFN, _SUBFRAME))
         crc_ok, fields = _read_metadata(pmt.dict_delete(pmt.dict_delete(meta, _SFN), _SUBFRAME))
-        return DecodedBlock(10 * sfn + subframe, payload=bytes_from_pmt(pmt.cdr(pdu)) if crc_ok else None, **fields)
+        payload = bytes_from_pmt(pmt.cdr(pdu)) if crc_ok and with_payload else b""
+        return DecodedBlock(10 * sfn + subframe, payload=payload if crc_ok else None, **fields)
     except (ValueError, TypeError, KeyError, RuntimeError):
         raise UserError("got a message that is not from the pdus or results port of a decoder or receiver") from None
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pmt
@@ -20,7 +21,9 @@ class Listener(Block):
     def __init__(self, port: str, take: Callable[[Any], None]) -> None:
         super().__init__("monitor")
         self._port, self._take = port, take
-        self._read = event_from_pmt if port == "status" else block_from_pdu
+        self._read: Callable[[Any], Any] = (
+            event_from_pmt if port == "status" else partial(block_from_pdu, with_payload=False)
+        )
         self.on_message(port, self._drain)
 
     def _drain(self, message: Any) -> None:

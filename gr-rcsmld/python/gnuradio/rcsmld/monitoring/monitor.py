@@ -10,6 +10,8 @@ from gnuradio.rcsmld.monitoring.listener import Listener
 from gnuradio.rcsmld.monitoring.sampler import CURVES, Sampler, tap_types
 
 from rcsmld.errors import UserError
+from rcsmld.receiver.events import Event
+from rcsmld.receiver.records import DecodedBlock
 
 
 class monitor(gr.hier_block2):
@@ -37,6 +39,7 @@ class monitor(gr.hier_block2):
         sizes = [np.dtype(kind).itemsize for kind in tap_types(max_layers)]
         super().__init__("monitor", gr.io_signature.makev(4, 4, sizes), gr.io_signature(0, 0, 0))
         sampler, cell, link, reference = Sampler(max_layers, update_s), CellState(), LinkCounts(), LinkCounts()
+        self._cell, self._link = cell, link
         self.panel = Panel(sampler, cell, link, reference, title, reference_label, history_s)
 
         for port in range(len(sizes)):
@@ -51,6 +54,13 @@ class monitor(gr.hier_block2):
         for name, take in takers.items():
             self.message_port_register_hier_in(name)
             self.msg_connect(self, name, Listener(name, take), name)
+
+    def note(self, item: DecodedBlock | Event) -> None:
+        """`receiver.subscribe(monitor.note)` does what connecting `results` and `status` does, at less cost."""
+        if isinstance(item, DecodedBlock):
+            self._link.add(item)
+        else:
+            self._cell.note(item)
 
     def qwidget(self) -> Any:
         """A PyQt widget. Unlike those of GNU Radio's own sinks, it needs no sip.wrapinstance."""
