@@ -24,9 +24,19 @@ def constellation(bits_per_symbol: int) -> np.ndarray:
     return points
 
 
+@cache
+def _symbols_by_byte(bits_per_symbol: int) -> np.ndarray:
+    """[256, symbols in a byte]: mapping whole bytes is several times quicker."""
+    shifts = np.arange(8 - bits_per_symbol, -1, -bits_per_symbol)
+    return constellation(bits_per_symbol)[(np.arange(256)[:, None] >> shifts) % (1 << bits_per_symbol)]
+
+
 def modulate(bits: np.ndarray, bits_per_symbol: int) -> np.ndarray:
     """Map bits [..., n * bits_per_symbol] of 0 and 1 to complex64 symbols [..., n]."""
-    groups = np.asarray(bits, np.uint8).reshape(*np.shape(bits)[:-1], -1, bits_per_symbol)
+    bits = np.asarray(bits, np.uint8)
+    if 8 % bits_per_symbol == 0 and bits.shape[-1] % 8 == 0:
+        return _symbols_by_byte(bits_per_symbol).take(np.packbits(bits, axis=-1), axis=0).reshape(*bits.shape[:-1], -1)
+    groups = bits.reshape(*bits.shape[:-1], -1, bits_per_symbol)
     labels = groups[..., 0].copy()
     for position in range(1, bits_per_symbol):
         labels += labels + groups[..., position]
