@@ -22,14 +22,15 @@ FAMILIES = {
 }
 # Where a label would meet another: its offset in points.
 LABEL_OFFSETS = {
-    "rcsmld thorough": (-6, -14),
-    "rcsmld": (0, -14),
-    "rcsmld fast": (26, -12),
+    "rcsmld thorough": (-22, -14),
+    "rcsmld": (12, -14),
+    "rcsmld fast": (28, -3),
     "IT++ log-MAP": (14, -14),
-    "IT++ max-log": (0, 8),
-    "paper": (18, 2),
-    "paper, gibbs": (-22, 7),
-    "mlm": (0, 7),
+    "IT++ zero forcing": (-26, 7),
+    "Sionna K-best 16": (-20, 7),
+    "Sionna LMMSE": (0, -14),
+    "paper": (18, -3),
+    "paper, gibbs": (0, -14),
 }
 
 

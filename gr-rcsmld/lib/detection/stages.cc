@@ -22,6 +22,13 @@ namespace rcsmld::detection::HWY_NAMESPACE {
 namespace {
 namespace hn = hwy::HWY_NAMESPACE;
 
+// The sanitizers would spend minutes instrumenting every inlined copy.
+#pragma push_macro("HWY_INLINE")
+#ifdef __SANITIZE_ADDRESS__
+#undef HWY_INLINE
+#define HWY_INLINE inline
+#endif
+
 // clang-format off
 #include "detection/lanes-inl.h"
 #include "detection/transpose-inl.h"
@@ -45,6 +52,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "detection/combine-inl.h"
 #include "detection/rows-inl.h"
 // clang-format on
+#pragma pop_macro("HWY_INLINE")
 
 // One thread's share of a job.
 class Worker {
