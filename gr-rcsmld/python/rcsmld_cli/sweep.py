@@ -1,6 +1,7 @@
 """Simulate a coded link with HARQ over a range of SNRs, for several detectors."""
 
 import argparse
+import logging
 import math
 import sys
 from pathlib import Path
@@ -83,6 +84,9 @@ def run(args: argparse.Namespace) -> int:
     plan = plan_from(args)
     from rcsmld.simulation.sweep import run_sweep  # Matplotlib takes a while to load
 
+    # Dask logs a traceback for each failure, which the sweep reports in a line of its own.
+    for name in ("distributed.client", "distributed.utils"):
+        logging.getLogger(name).disabled = True
     try:
         results = run_sweep(
             plan,
