@@ -1,1 +1,1 @@
-rcsmld_add_kernels(_frontend module.cc demodulate.cc pilots.cc)
+rcsmld_add_kernels(_frontend module.cc store.cc demodulate.cc pilots.cc checks.cc)

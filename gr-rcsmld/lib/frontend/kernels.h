@@ -1,4 +1,4 @@
-// The front end's loops around the FFT. rcsmld/receiver/sync/reference.py states each of them in NumPy.
+// The front end's inner loops. rcsmld/receiver/sync/reference.py states each of them in NumPy.
 #pragma once
 
 #include <complex>
@@ -8,31 +8,36 @@
 namespace rcsmld::frontend {
 
 using Sample = std::complex<float>;
+using Wide = std::complex<double>;
 
-struct Windows {
+struct Input {
+  const Sample* const* rows;  // [antennas][count]
+  size_t antennas, count;
+  float largest;  // a sample is spoiled unless both its parts are smaller
+};
+
+// Writes out [antennas, count], rows `stride` apart, with zero for a spoiled sample, and spoiled [count], a bit per
+// antenna. Returns whether any sample is spoiled.
+bool StoreSamples(const Input& input, Sample* out, ptrdiff_t stride, uint8_t* spoiled);
+
+struct Demodulation {
   const Sample* samples;  // [antennas, n_samples], rows `stride` apart
   ptrdiff_t stride;
   int64_t n_samples;
-  const int64_t* starts;  // [symbols]; what lies outside the samples is read as zero
-  const Sample* taper;    // [length]
-  const Sample* dc;       // [antennas]
-  double turn;            // cycles per sample
-  size_t symbols, antennas, length, size;
-};
-
-// Writes out [symbols, antennas, size], zero after `length`, and the mean of the samples read, [antennas].
-void CutWindows(const Windows& windows, Sample* out, Sample* mean);
-
-struct Spectra {
-  const Sample* bins;      // [symbols, antennas, size]
+  const int64_t* starts;   // [subframes, symbols]; what lies outside the samples is read as zero
+  const Sample* dc;        // [antennas]
+  double turn;             // cycles per sample
+  const Sample* taper;     // [length]
+  const Sample* roots;     // [size]: exp(-2 pi j k / size)
+  const Sample* filter;    // [size] or null: the bins are multiplied by it and transformed back
   const Sample* response;  // [subcarriers]
-  const double* slopes;    // [symbols], cycles per subcarrier
-  const double* phases;    // [symbols], cycles
-  size_t symbols, antennas, size, subcarriers;
+  const double* slopes;    // [subframes, symbols], cycles per subcarrier
+  const double* phases;    // [subframes, symbols], cycles
+  size_t subframes, symbols, antennas, length, size, subcarriers;
 };
 
-// Writes grid [symbols, antennas, subcarriers].
-void PickSubcarriers(const Spectra& spectra, Sample* grid);
+// Writes grids [subframes, symbols, antennas, subcarriers], and the means of the samples read, [subframes, antennas].
+void Demodulate(const Demodulation& job, Sample* grids, Sample* means);
 
 constexpr size_t kPilotSymbols = 4, kPilotSpacing = 6, kPilotSums = 14;
 
@@ -46,7 +51,26 @@ struct Pilots {
 };
 
 // Writes channel [ports, kPilotSymbols, antennas, count] and sums [antennas, kPilotSums].
-void SumPilots(const Pilots& pilots, Sample* channel, std::complex<double>* sums);
+void SumPilots(const Pilots& pilots, Sample* channel, Wide* sums);
+
+// Writes out [subframes, kPilotSums] from sums [subframes, antennas, kPilotSums].
+void WeighSums(const Wide* sums, const double* weights, size_t subframes, size_t antennas, Wide* out);
+
+struct Expectation {
+  const Sample* grid;           // [symbols, antennas, subcarriers]
+  const double* weights;        // [antennas]
+  const int64_t* places;        // [count]: the first antenna's REs in the flat grid
+  const Sample* sent;           // [ports, count]
+  const int64_t* pilot_places;  // [ports, count]: the pilot that gives each RE's channel
+  const Sample* pilot_factors;  // [ports, count]: what turns that pilot into the channel
+  size_t antennas, subcarriers, ports, count;
+};
+
+// The correlation coefficient of what was received with what was expected.
+double Agreement(const Expectation& expectation);
+
+// Richardson-Lucy deconvolution of power [n] by the symmetric blur [n, n]. It improves paths [n] in place.
+void Sharpen(const double* blur, const double* power, double noise, size_t n, size_t steps, double* paths);
 
 // Without the care for infinities that makes std::complex's product slow.
 template <class T>

@@ -2,8 +2,10 @@
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "frontend/kernels.h"
@@ -29,67 +31,150 @@ bool AllBelow(const Dense<int64_t>& values, int64_t limit) {
   return std::all_of(values.data(), values.data() + values.size(), [=](int64_t v) { return 0 <= v && v < limit; });
 }
 
-py::tuple CutWindowsPy(const py::array_t<Sample, 0>& samples, const Dense<int64_t>& starts, const Dense<Sample>& taper,
-                       const Dense<Sample>& dc, double turn, py::ssize_t size) {
+// Releases the GIL for work on that many samples, unless getting it back would cost more than the work.
+class ReleasedGil {
+ public:
+  explicit ReleasedGil(py::ssize_t samples) {
+    if (samples > 1 << 15) release_.emplace();
+  }
+
+ private:
+  std::optional<py::gil_scoped_release> release_;
+};
+
+using Rows = py::array_t<Sample, 0>;
+
+// In samples, from one antenna to the next.
+py::ssize_t RowStride(const Rows& samples) {
   constexpr py::ssize_t kItem = sizeof(Sample);
   Require(samples.ndim() == 2, "samples must be [antennas, n]");
   Require((samples.shape(1) < 2 || samples.strides(1) == kItem) && samples.strides(0) % kItem == 0,
           "each antenna's samples must be contiguous");
-  const py::ssize_t antennas = samples.shape(0);
-  Require(starts.ndim() == 1 && taper.ndim() == 1 && taper.size() <= size && HasShape(dc, {antennas}),
-          "starts, taper or dc has the wrong shape");
-  Dense<Sample> out(Shape{starts.size(), antennas, size}), mean(Shape{antennas});
-  const Windows windows{samples.data(), samples.strides(0) / kItem, samples.shape(1), starts.data(),
-                        taper.data(),   dc.data(),                  turn,             size_t(starts.size()),
-                        size_t(antennas), size_t(taper.size()),     size_t(size)};
-  Sample *out_data = out.mutable_data(), *mean_data = mean.mutable_data();
-  {
-    py::gil_scoped_release release;
-    CutWindows(windows, out_data, mean_data);
-  }
-  return py::make_tuple(out, mean);
+  return samples.strides(0) / kItem;
 }
 
-Dense<Sample> PickSubcarriersPy(const Dense<Sample>& bins, const Dense<Sample>& response, const Dense<double>& slopes,
-                                const Dense<double>& phases) {
-  Require(bins.ndim() == 3 && response.ndim() == 1 && response.size() % 2 == 0 && response.size() < bins.shape(2),
-          "bins must be [symbols, antennas, size], with size above the even number of subcarriers");
-  Require(HasShape(slopes, {bins.shape(0)}) && HasShape(phases, {bins.shape(0)}), "one slope and phase per symbol");
-  Dense<Sample> grid(Shape{bins.shape(0), bins.shape(1), response.size()});
-  const Spectra spectra{bins.data(),           response.data(),       slopes.data(),         phases.data(),
-                        size_t(bins.shape(0)), size_t(bins.shape(1)), size_t(bins.shape(2)), size_t(response.size())};
-  Sample* grid_data = grid.mutable_data();
-  {
-    py::gil_scoped_release release;
-    PickSubcarriers(spectra, grid_data);
+bool StoreSamplesPy(const std::vector<Dense<Sample>>& rows, float largest, Rows out, Dense<uint8_t> spoiled) {
+  const py::ssize_t stride = RowStride(out), count = out.shape(1);
+  Require(rows.size() <= 8 && py::ssize_t(rows.size()) == out.shape(0) && HasShape(spoiled, {count}),
+          "out or spoiled has the wrong shape");
+  std::vector<const Sample*> pointers;
+  for (const Dense<Sample>& row : rows) {
+    Require(HasShape(row, {count}), "a row has the wrong shape");
+    pointers.push_back(row.data());
   }
-  return grid;
+  Sample* out_data = out.mutable_data();
+  uint8_t* spoiled_data = spoiled.mutable_data();
+  const ReleasedGil released(out.size());
+  return StoreSamples({pointers.data(), pointers.size(), size_t(count), largest}, out_data, stride, spoiled_data);
 }
 
-// Too short to be worth releasing the GIL for.
-py::tuple SumPilotsPy(const Dense<Sample>& grid, const Dense<int64_t>& symbols, const Dense<int64_t>& firsts,
-                      const Dense<Sample>& values, const Dense<Sample>& previous) {
-  constexpr py::ssize_t kSymbols = kPilotSymbols, kSpacing = kPilotSpacing;
-  Require(grid.ndim() == 3 && values.ndim() == 3 && values.size() > 0, "grid and values must have three axes");
-  const py::ssize_t ports = values.shape(0), count = values.shape(2), antennas = grid.shape(1);
-  const Shape shape{ports, kSymbols, antennas, count};
-  Require(values.shape(1) == kSymbols && grid.shape(2) == count * kSpacing && HasShape(previous, shape) &&
-              HasShape(symbols, {kSymbols}) && HasShape(firsts, {ports, kSymbols}),
+bool IsFftSize(py::ssize_t size) {
+  if (size <= 0 || size % 16) return false;
+  for (const py::ssize_t radix : {2, 3, 5}) {
+    while (size % radix == 0) size /= radix;
+  }
+  return size == 1;
+}
+
+Dense<Sample> DemodulatePy(const Rows& samples, const Dense<int64_t>& starts, const Dense<Sample>& dc, double turn,
+                           const Dense<Sample>& taper, const Dense<Sample>& roots,
+                           const std::optional<Dense<Sample>>& filter, const Dense<Sample>& response,
+                           const Dense<double>& slopes, const Dense<double>& phases, Dense<Sample> grids) {
+  const py::ssize_t stride = RowStride(samples), antennas = samples.shape(0), size = roots.size();
+  Require(IsFftSize(size), "the size must be 16 times powers of 2, 3 and 5");
+  Require(response.size() % 2 == 0 && response.size() < size, "the size must be above the even number of subcarriers");
+  Require(starts.ndim() == 2 && taper.size() <= size && HasShape(dc, {antennas}) && (!filter || filter->size() == size),
+          "starts, dc, taper or filter has the wrong shape");
+  const py::ssize_t subframes = starts.shape(0), symbols = starts.shape(1);
+  Require(HasShape(slopes, {subframes, symbols}) && HasShape(phases, {subframes, symbols}) &&
+              HasShape(grids, {subframes, symbols, antennas, response.size()}),
+          "slopes, phases or grids has the wrong shape");
+  Dense<Sample> means(Shape{subframes, antennas});
+  const Demodulation job{samples.data(),   stride,               samples.shape(1),
+                         starts.data(),    dc.data(),            turn,
+                         taper.data(),     roots.data(),         filter ? filter->data() : nullptr,
+                         response.data(),  slopes.data(),        phases.data(),
+                         size_t(subframes), size_t(symbols),     size_t(antennas),
+                         size_t(taper.size()), size_t(size),     size_t(response.size())};
+  Sample *grids_data = grids.mutable_data(), *means_data = means.mutable_data();
+  {
+    const ReleasedGil released(starts.size() * antennas * size);
+    Demodulate(job, grids_data, means_data);
+  }
+  return means;
+}
+
+py::tuple SumPilotsPy(const Dense<Sample>& grids, const Dense<int64_t>& symbols, const Dense<int64_t>& firsts,
+                      const Dense<Sample>& values, size_t first_subframe, const Dense<Sample>& previous) {
+  constexpr py::ssize_t kSymbols = kPilotSymbols, kSpacing = kPilotSpacing, kSums = kPilotSums;
+  Require(grids.ndim() == 4 && values.ndim() == 4 && values.size() > 0, "grids and values must have four axes");
+  const py::ssize_t subframes = grids.shape(0), antennas = grids.shape(2);
+  const py::ssize_t ports = values.shape(1), count = values.shape(3);
+  Require(values.shape(2) == kSymbols && grids.shape(3) == count * kSpacing && antennas > 0 &&
+              HasShape(previous, {ports, kSymbols, antennas, count}) && HasShape(symbols, {kSymbols}) &&
+              HasShape(firsts, {ports, kSymbols}),
           "the pilots do not fit the grid");
-  Require(AllBelow(symbols, grid.shape(0)) && AllBelow(firsts, kSpacing), "a pilot lies outside the grid");
-  Dense<Sample> channel(shape);
-  Dense<std::complex<double>> sums(Shape{antennas, py::ssize_t{kPilotSums}});
-  SumPilots({grid.data(), symbols.data(), firsts.data(), values.data(), previous.data(), size_t(ports),
-             size_t(antennas), size_t(count)},
-            channel.mutable_data(), sums.mutable_data());
-  return py::make_tuple(channel, sums);
+  Require(AllBelow(symbols, grids.shape(1)) && AllBelow(firsts, kSpacing), "a pilot lies outside the grid");
+  Dense<Sample> channels(Shape{subframes, ports, kSymbols, antennas, count});
+  Dense<Wide> sums(Shape{subframes, antennas, kSums});
+  Pilots pilots{nullptr,         symbols.data(), firsts.data(),    nullptr,
+                previous.data(), size_t(ports),  size_t(antennas), size_t(count)};
+  {
+    const ReleasedGil released(channels.size());
+    for (py::ssize_t i = 0; i < subframes; ++i) {
+      pilots.grid = grids.data(i);
+      pilots.values = values.data((first_subframe + i) % values.shape(0));
+      SumPilots(pilots, channels.mutable_data(i), sums.mutable_data(i));
+      pilots.previous = channels.data(i);
+    }
+  }
+  return py::make_tuple(channels, sums);
+}
+
+Dense<Wide> WeighSumsPy(const Dense<Wide>& sums, const Dense<double>& weights) {
+  constexpr py::ssize_t kSums = kPilotSums;
+  Require(sums.ndim() == 3 && HasShape(sums, {sums.shape(0), weights.size(), kSums}), "sums has the wrong shape");
+  Dense<Wide> out(Shape{sums.shape(0), kSums});
+  WeighSums(sums.data(), weights.data(), size_t(sums.shape(0)), size_t(weights.size()), out.mutable_data());
+  return out;
+}
+
+double AgreementPy(const Dense<Sample>& grid, const Dense<double>& weights, const Dense<int64_t>& places,
+                   const Dense<Sample>& sent, const Dense<int64_t>& pilot_places, const Dense<Sample>& pilot_factors) {
+  Require(grid.ndim() == 3 && sent.ndim() == 2, "grid must have three axes, and sent two");
+  const py::ssize_t antennas = grid.shape(1), subcarriers = grid.shape(2), ports = sent.shape(0), count = sent.shape(1);
+  Require(HasShape(weights, {antennas}) && HasShape(places, {count}) && HasShape(pilot_places, {ports, count}) &&
+              HasShape(pilot_factors, {ports, count}),
+          "weights, places or pilots have the wrong shape");
+  const py::ssize_t limit = grid.size() - (antennas - 1) * subcarriers;
+  Require(AllBelow(places, limit) && AllBelow(pilot_places, limit), "a place lies outside the grid");
+  return Agreement({grid.data(), weights.data(), places.data(), sent.data(), pilot_places.data(), pilot_factors.data(),
+                    size_t(antennas), size_t(subcarriers), size_t(ports), size_t(count)});
+}
+
+Dense<double> SharpenPy(const Dense<double>& blur, const Dense<double>& power, double noise, const Dense<double>& guess,
+                        size_t steps) {
+  const py::ssize_t n = power.size();
+  Require(HasShape(blur, {n, n}) && HasShape(guess, {n}), "blur or guess has the wrong shape");
+  Dense<double> paths(Shape{n}, guess.data());
+  Sharpen(blur.data(), power.data(), noise, size_t(n), steps, paths.mutable_data());
+  return paths;
 }
 
 }  // namespace
 }  // namespace rcsmld::frontend
 
 PYBIND11_MODULE(_frontend, module) {
-  module.def("cut_windows", rcsmld::frontend::CutWindowsPy);
-  module.def("pick_subcarriers", rcsmld::frontend::PickSubcarriersPy);
-  module.def("sum_pilots", rcsmld::frontend::SumPilotsPy);
+  using namespace rcsmld::frontend;
+  // An output that was converted would be a copy, and the result lost.
+  module.def("store_samples", StoreSamplesPy, py::arg("rows"), py::arg("largest"), py::arg("out").noconvert(),
+             py::arg("spoiled").noconvert());
+  module.def("is_fft_size", IsFftSize);
+  module.def("demodulate", DemodulatePy, py::arg("samples"), py::arg("starts"), py::arg("dc"), py::arg("turn"),
+             py::arg("taper"), py::arg("roots"), py::arg("filter"), py::arg("response"), py::arg("slopes"),
+             py::arg("phases"), py::arg("grids").noconvert());
+  module.def("sum_pilots", SumPilotsPy);
+  module.def("weigh_sums", WeighSumsPy);
+  module.def("agreement", AgreementPy);
+  module.def("sharpen", SharpenPy);
 }

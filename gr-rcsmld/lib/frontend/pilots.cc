@@ -1,23 +1,20 @@
-// Sums are in double precision, so that no finite grid overflows them.
+// Correlates the reference signals over time and frequency.
 #include <algorithm>
 
 #include "frontend/kernels.h"
 
-namespace rcsmld::frontend {
-namespace {
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "frontend/pilots.cc"
+#include <hwy/foreach_target.h>
+// This must follow foreach_target.h.
+#include "frontend/complex-inl.h"
 
-using Wide = std::complex<double>;
+HWY_BEFORE_NAMESPACE();
+namespace rcsmld::frontend::HWY_NAMESPACE {
+
 enum Column { kPower, kUp, kDown, kFirstBand, kFirstChange = kFirstBand + 3, kFirstLikeness = kFirstChange + 4 };
 
-Wide Correlate(const Sample* later, const Sample* earlier, size_t n) {
-  Wide total = 0;
-  for (size_t i = 0; i < n; ++i) total += Times(Wide(later[i]), std::conj(Wide(earlier[i])));
-  return total;
-}
-
 double Energy(const Sample* values, size_t n) { return Correlate(values, values, n).real(); }
-
-}  // namespace
 
 void SumPilots(const Pilots& p, Sample* channel, Wide* sums) {
   const size_t n = p.count;
@@ -61,4 +58,12 @@ void SumPilots(const Pilots& p, Sample* channel, Wide* sums) {
   }
 }
 
+}  // namespace rcsmld::frontend::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace rcsmld::frontend {
+HWY_EXPORT(SumPilots);
+void SumPilots(const Pilots& p, Sample* channel, Wide* sums) { HWY_DYNAMIC_DISPATCH(SumPilots)(p, channel, sums); }
 }  // namespace rcsmld::frontend
+#endif

@@ -17,6 +17,8 @@ PBCH_SYMBOLS = 4
 # One coded MIB is spread over this many frames; the SFN's two low bits say which part a frame holds.
 PBCH_FRAMES = 4
 _MIB_BITS = 24
+_SFN_SHIFT = 10  # where the SFN's high bits lie in the word
+_BATCH_PERIODS = 4  # encoding this many MIBs together costs little more than one
 _BLOCK_BITS = _MIB_BITS + 16
 _CRC_MASKS = {1: np.zeros(16, np.uint8), 2: np.ones(16, np.uint8), 4: np.tile(np.array([0, 1], np.uint8), 8)}
 
@@ -35,7 +37,7 @@ class Mib:
         cell = self.cell
         bandwidth = list(FFT_SIZES).index(cell.n_prb)
         phich = cell.extended_phich << 2 | PHICH_NG.index(cell.phich_ng)
-        return bandwidth << 21 | phich << 18 | self.sfn % 1024 // PBCH_FRAMES << 10 | self.spare
+        return bandwidth << 21 | phich << 18 | self.sfn % 1024 // PBCH_FRAMES << _SFN_SHIFT | self.spare
 
     @property
     def hex(self) -> str:
@@ -54,16 +56,18 @@ def resource_elements(pci_mod_3: int, extended_cp: bool) -> tuple[np.ndarray, np
 
 def encode(mib: Mib) -> np.ndarray:
     """complex64 [ports, REs], read-only: what the frame mib.sfn sends."""
-    return _encode_period(mib.cell, mib.word)[mib.sfn % PBCH_FRAMES]
+    period, frame = divmod(mib.sfn % (_BATCH_PERIODS * PBCH_FRAMES), PBCH_FRAMES)
+    return _encode_periods(mib.cell, mib.word - (period << _SFN_SHIFT))[period, frame]
 
 
-@lru_cache(maxsize=8)
-def _encode_period(cell: Cell, word: int) -> np.ndarray:
+@lru_cache(maxsize=2)
+def _encode_periods(cell: Cell, first_word: int) -> np.ndarray:
     n_bits = 2 * len(resource_elements(cell.pci % 3, cell.extended_cp)[0])
-    bits = (word >> np.arange(_MIB_BITS - 1, -1, -1) & 1).astype(np.uint8)
-    block = np.concatenate([bits, crc_bits(bits, "16") ^ _CRC_MASKS[cell.n_ports]])
-    coded = convolutional.encode(block, PBCH_FRAMES * n_bits) ^ gold_sequence(cell.pci, PBCH_FRAMES * n_bits)
-    frames = diversity_encode(modulate(coded.reshape(PBCH_FRAMES, -1), 2), cell.n_ports)
+    words = first_word + (np.arange(_BATCH_PERIODS) << _SFN_SHIFT)
+    bits = (words[:, None] >> np.arange(_MIB_BITS - 1, -1, -1) & 1).astype(np.uint8)
+    blocks = np.concatenate([bits, crc_bits(bits, "16") ^ _CRC_MASKS[cell.n_ports]], axis=1)
+    coded = convolutional.encode(blocks, PBCH_FRAMES * n_bits) ^ gold_sequence(cell.pci, PBCH_FRAMES * n_bits)
+    frames = diversity_encode(modulate(coded.reshape(_BATCH_PERIODS, PBCH_FRAMES, -1), 2), cell.n_ports)
     frames.flags.writeable = False
     return frames
 
@@ -104,5 +108,5 @@ def decode(llr: np.ndarray, pci: int, extended_cp: bool, n_ports: int) -> Mib | 
         if word >> 21 < len(FFT_SIZES):
             n_prb = list(FFT_SIZES)[word >> 21]
             cell = Cell(pci, n_prb, n_ports, extended_cp, bool(word >> 20 & 1), PHICH_NG[word >> 18 & 3])
-            return Mib(cell, (PBCH_FRAMES * ((word >> 10 & 255) - period) + place) % 1024, word & 1023)
+            return Mib(cell, (PBCH_FRAMES * ((word >> _SFN_SHIFT & 255) - period) + place) % 1024, word & 1023)
     return None

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+import rcsmld._frontend as _frontend
 from rcsmld.lte import crs, pbch
 from rcsmld.lte.cell import Cell
 from rcsmld.lte.pbch import PBCH_SUBCARRIERS, PBCH_SYMBOLS, Mib
@@ -51,24 +52,21 @@ def _whitened(elements: np.ndarray) -> np.ndarray:
 
 
 def matches(mib: Mib, grid: np.ndarray, weights: np.ndarray) -> bool:
-    """Whether subframe 0's centre [symbols, antennas, 72] plainly holds this MIB: far cheaper than decoding it."""
-    places, pilot_places, pilot_values = _nearest_pilots(mib.cell)
-    by_antenna = grid.transpose(1, 0, 2).reshape(len(weights), -1) * np.sqrt(weights)[:, None]
-    expected = (by_antenna.take(pilot_places, axis=1) * (pbch.encode(mib) * pilot_values)).sum(axis=1)
-    pair = np.array([by_antenna.take(places, axis=1), expected]).view(float).reshape(2, -1)
-    (received_energy, agreement), (_, expected_energy) = np.einsum("an,bn->ab", pair, pair).tolist()
-    return agreement > 0.5 * (received_energy * expected_energy) ** 0.5
+    """Whether subframe 0 [symbols, antennas, subcarriers] plainly holds this MIB: far cheaper than decoding it."""
+    places, pilot_places, pilot_factors = _nearest_pilots(mib.cell, *grid.shape[1:])
+    return bool(_frontend.agreement(grid, weights, places, pbch.encode(mib), pilot_places, pilot_factors) > 0.5)
 
 
 @lru_cache(maxsize=4)
-def _nearest_pilots(cell: Cell) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _nearest_pilots(cell: Cell, n_antennas: int, n_subcarriers: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Flat places of the PBCH's REs [n] and of each port's nearest pilot [ports, n], and that pilot's conjugate."""
     symbols, subcarriers = pbch.resource_elements(cell.pci % 3, cell.extended_cp)
+    stride, edge = n_antennas * n_subcarriers, (n_subcarriers - PBCH_SUBCARRIERS) // 2
     places, values = [], []
     for port in range(cell.n_ports):
         pilot_symbols, firsts, pilots = crs.pilots(Cell(cell.pci, 6, cell.n_ports, cell.extended_cp), 0, port)
         row = len(firsts) // 2
         nearest = np.clip(np.rint((subcarriers - firsts[row]) / crs.PILOT_SPACING), 0, 11).astype(int)
-        places.append(pilot_symbols[row] * PBCH_SUBCARRIERS + firsts[row] + crs.PILOT_SPACING * nearest)
+        places.append(int(pilot_symbols[row]) * stride + edge + firsts[row] + crs.PILOT_SPACING * nearest)
         values.append(pilots[row, nearest].conj())
-    return symbols * PBCH_SUBCARRIERS + subcarriers, np.array(places), np.array(values)
+    return symbols * stride + edge + subcarriers, np.array(places), np.array(values)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+import rcsmld._frontend as _frontend
+
 # Larger values are no signal, and would overflow single precision on the way.
 _LARGEST = 1e18
 
@@ -38,17 +40,10 @@ class SampleBuffer:
             self._make_room(count)
         place = slice(self.end - self._origin, self.end - self._origin + count)
         self.end += count
-        stored = self._samples[:, place]
         with np.errstate(over="ignore", invalid="ignore"):
-            for target, row in zip(stored, rows, strict=True):
-                target[:] = row
-            self._spoiled[place] = 0
-            parts = stored.view(np.float32)
-            if not (parts.max() < _LARGEST and parts.min() > -_LARGEST):
-                spoiled = ~((np.abs(stored.real) < _LARGEST) & (np.abs(stored.imag) < _LARGEST))
-                stored[spoiled] = 0
-                self._spoiled[place] = np.packbits(spoiled, axis=0, bitorder="little")[0]
-                self._spoiled_end = self.end
+            rows = [np.ascontiguousarray(row, np.complex64) for row in rows]
+        if _frontend.store_samples(rows, _LARGEST, self._samples[:, place], self._spoiled[place]):
+            self._spoiled_end = self.end
 
     def _make_room(self, count: int) -> None:
         kept = slice(self.start - self._origin, self.end - self._origin)
@@ -58,8 +53,7 @@ class SampleBuffer:
         if not 1.25 * needed <= len(spoiled) <= 16 * needed:
             self._samples = np.empty((len(samples), 2 * needed), np.complex64)
             self._spoiled = np.empty(2 * needed, np.uint8)
-        for target, row in zip(self._samples, samples, strict=True):
-            target[:length] = row[kept]
+        self._samples[:, :length] = samples[:, kept]
         self._spoiled[:length] = spoiled[kept]
         self._origin = self.start
 

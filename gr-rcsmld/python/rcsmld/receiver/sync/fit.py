@@ -6,7 +6,7 @@ import numpy as np
 
 from rcsmld.receiver.sync.buffer import Span
 from rcsmld.receiver.sync.demodulator import Demodulator
-from rcsmld.receiver.sync.pilots import PilotMeter, Reading, UsualChange, antenna_weights
+from rcsmld.receiver.sync.pilots import PilotMeter, Reading, UsualChange, antenna_weights, read_sums
 from rcsmld.receiver.sync.timeline import Timeline
 
 UNKNOWN_CLOCK = (0.0, 60.0**2)  # mean in ppm, and variance
@@ -20,7 +20,7 @@ class Fit:
 
     timeline: Timeline  # at the first subframe
     grids: np.ndarray  # [subframes, symbols, antennas, subcarriers]
-    channels: np.ndarray  # [subframes, ...], each a PilotMeter.channel
+    channels: np.ndarray  # [subframes, ports, 4, antennas, pilots]
     sums: np.ndarray  # [subframes, antennas, sums], from a PilotMeter
     readings: list[Reading]
     good: np.ndarray  # the subframes that hold the cell
@@ -59,20 +59,15 @@ def _scatter(values: list[float], guess: float) -> float:
 def survey(demodulator: Demodulator, span: Span, timeline: Timeline, count: int) -> Fit:
     """Read `count` subframes on the timeline as it is."""
     cell = demodulator.cell
-    meter = PilotMeter(cell, len(span.samples))
-    moving = replace(timeline)
-    rows = []
-    for _ in range(count):
-        grid = demodulator(span, moving)
-        rows.append((grid, meter(grid, moving.tti), meter.channel))
-        moving.advance()
-    grids, sums, channels = (np.array(column) for column in zip(*rows, strict=True))
+    grids = np.empty((count, *demodulator.grid_shape), np.complex64)
+    demodulator(span, [timeline.later(index) for index in range(count)], grids)
+    channels, sums = PilotMeter(cell, len(span.samples))(grids, timeline.tti)
     weights = antenna_weights(sums)
-    shares = np.array([r.strength / (r.power + 1e-30) for r in (Reading(cell, row, weights) for row in sums)])
+    shares = np.array([reading.strength / (reading.power + 1e-30) for reading in read_sums(cell, sums, weights)])
     good = np.flatnonzero(shares >= 0.5 * np.sort(shares)[-1 - count // 10])
     weights = antenna_weights(sums[good])
-    readings = [Reading(cell, row, weights) for row in sums]
-    return Fit(timeline, grids, channels, sums, readings, good, weights, Reading(cell, sums[good].mean(0), weights))
+    (mean,) = read_sums(cell, sums[good].mean(axis=0, keepdims=True), weights)
+    return Fit(timeline, grids, channels, sums, read_sums(cell, sums, weights), good, weights, mean)
 
 
 def fit_timeline(

@@ -18,7 +18,7 @@ from rcsmld.receiver.sync.search import Search
 from rcsmld.receiver.sync.tracker import JUMP, NO_SIGNAL, Doubt, Tracker
 
 OVERFLOW = "the source dropped samples"
-_PIECE_SAMPLES = 1 << 16
+_PIECE_SAMPLES = 1 << 17
 # How long a doubt may last before it is called a loss, and a search before it is said to have failed.
 _DOUBT_S, _PATIENCE_S = 0.015, 2.0
 _EAGER_S = 0.2
@@ -41,6 +41,7 @@ class FrontEnd:
             raise UserError(f"a known cell of {known_cell.n_prb} PRB needs a sample rate of {known_cell.sample_rate}")
         self._sample_rate, self._known_cell = float(sample_rate), known_cell
         self._buffer = SampleBuffer(n_antennas)
+        self._pushed_to = 0  # where the buffer will end when the present push is over
         self._output = Output()
         self._clues = notices.Clues(self._sample_rate, pci)
         self._state: Search | Tracker = Search(self._clues, self._buffer)
@@ -55,6 +56,7 @@ class FrontEnd:
         rows = antenna_rows(samples, self._buffer.n_antennas)
         if self._known_cell:
             return self._demodulate_known(self._known_cell, rows)
+        self._pushed_to = self._buffer.end + len(rows[0])
         for first in range(0, len(rows[0]), _PIECE_SAMPLES):
             self._buffer.append([row[first : first + _PIECE_SAMPLES] for row in rows])
             self._run()
@@ -104,7 +106,7 @@ class FrontEnd:
         while True:
             state = self._state
             if isinstance(state, Tracker):
-                doubt = state.run(self._buffer, final)
+                doubt = state.run(self._buffer, self._pushed_to, final)
                 if doubt is None:
                     return
                 self._lose(state.lock, doubt)

@@ -1,4 +1,7 @@
-"""The loops that keep a timeline on the signal."""
+"""The loops that keep a timeline on the signal.
+
+They learn from every subframe, but only `steer` changes the timeline. Until then they allow for what it still lacks.
+"""
 
 import math
 
@@ -19,6 +22,7 @@ class FrequencyLoop:
     """Locks the frequency, never the phase, which is the channel estimator's to follow."""
 
     def __init__(self, fit: Fit) -> None:
+        self.cfo_hz = fit.timeline.cfo_hz
         self._count = len(fit.good)
         self._turn, self._short_turn = fit.mean.turn.real, abs(fit.mean.short_turn) + 1e-30
 
@@ -31,7 +35,10 @@ class FrequencyLoop:
             error_hz = turn.imag / (self._turn * math.tau * SLOT_S)
         else:
             error_hz = short_turn.imag / (self._short_turn * math.tau * STAGGER_S)
-        timeline.cfo_hz += error_hz / count
+        self.cfo_hz += (timeline.cfo_hz + error_hz - self.cfo_hz) / count
+
+    def steer(self, timeline: Timeline) -> None:
+        timeline.cfo_hz = self.cfo_hz
 
 
 class ClockLoop:
@@ -42,6 +49,7 @@ class ClockLoop:
     """
 
     def __init__(self, cell: Cell, fit: Fit) -> None:
+        self.clock_ppm = fit.timeline.clock_ppm
         self.offset_us = 0.0  # of the mean delay from the timeline, still to be slewed away
         self.delay_scatter = fit.delay_scatter
         self.clock_variance = fit.clock_variance
@@ -54,7 +62,8 @@ class ClockLoop:
 
     def update(self, timeline: Timeline, reading: Reading) -> None:
         self._count = min(self._count + 1, _SCATTER_MEMORY)
-        self.offset_us -= 1e-3 * timeline.slew_ppm
+        excess_ppm = timeline.clock_ppm + timeline.slew_ppm - self.clock_ppm
+        self.offset_us -= 1e-3 * excess_ppm
         delay_noise = (self.delay_scatter + 0.05**2) * DELAY_MEMORY
         self._offset_variance += (
             2e-3 * self._covariance + 1e-6 * self.clock_variance + delay_noise / self._longest_memory**2
@@ -62,32 +71,28 @@ class ClockLoop:
         self._covariance += 1e-3 * self.clock_variance
         self.clock_variance += _CLOCK_WANDER
 
-        error, self._drift_scatter = self._tamed(reading.drift_ppm + timeline.slew_ppm, self._drift_scatter, 1.0)
-        self._observe(
-            timeline,
-            error,
-            self._covariance,
-            self.clock_variance,
-            self.clock_variance + (self._drift_scatter + 1) * DRIFT_MEMORY,
-        )
+        error, self._drift_scatter = self._tamed(reading.drift_ppm + excess_ppm, self._drift_scatter, 1.0)
+        drift_noise = (self._drift_scatter + 1) * DRIFT_MEMORY
+        self._observe(error, self._covariance, self.clock_variance, self.clock_variance + drift_noise)
         error, self.delay_scatter = self._tamed(reading.delay_us - self.offset_us, self.delay_scatter, 0.05)
-        self._observe(timeline, error, self._offset_variance, self._covariance, self._offset_variance + delay_noise)
+        self._observe(error, self._offset_variance, self._covariance, self._offset_variance + delay_noise)
 
+    def steer(self, timeline: Timeline) -> None:
         limit = self._slew_limit_ppm
+        timeline.clock_ppm = self.clock_ppm
         timeline.slew_ppm = min(max(1e3 * self.offset_us / _SLEW_SUBFRAMES, -limit), limit)
 
     def _tamed(self, error: float, scatter: float, least: float) -> tuple[float, float]:
         """An error with outliers cut back, and the scatter after it."""
         limit = 4 * (math.sqrt(scatter) + least)
-        error = min(max(error, -limit), limit)
+        if abs(error) > limit:
+            error = math.copysign(limit, error)
         return error, scatter + (error * error - scatter) / self._count
 
-    def _observe(
-        self, timeline: Timeline, error: float, with_offset: float, with_clock: float, variance: float
-    ) -> None:
+    def _observe(self, error: float, with_offset: float, with_clock: float, variance: float) -> None:
         """One measurement, given its covariance with each state and its own variance."""
         self.offset_us += with_offset / variance * error
-        timeline.clock_ppm += with_clock / variance * error
+        self.clock_ppm += with_clock / variance * error
         self._offset_variance -= with_offset * with_offset / variance
         self._covariance -= with_offset * with_clock / variance
         self.clock_variance -= with_clock * with_clock / variance

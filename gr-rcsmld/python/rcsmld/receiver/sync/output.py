@@ -1,5 +1,7 @@
 """Collects the front end's subframes into batches, with the events between them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rcsmld.lte.cell import Cell
@@ -10,25 +12,47 @@ from rcsmld.receiver.sync.timeline import Timeline
 _LARGEST_BATCH = 40
 
 
+class Place(NamedTuple):
+    """Where a subframe's grid lies."""
+
+    grids: np.ndarray
+    row: int
+
+    @property
+    def grid(self) -> np.ndarray:
+        return self.grids[self.row]
+
+
 class Output:
+    """Grids are written where `room` says, so that a batch is most often a slice and no copy."""
+
     def __init__(self) -> None:
         self._items: list[Subframes | Event] = []
-        self._grids: list[np.ndarray] = []
+        self._free: Place | None = None
+        self._places: list[Place] = []
         self._batch: tuple[Cell, int, bool] | None = None  # cell, tti and continuity of the open batch
         self._trailing: list[Tracking] = []  # these wait for the open batch, so as not to split it
         self._continues = False
         self._gap: Gap | None = None
         self._noticed: set[str] = set()
 
-    def put(self, cell: Cell, timeline: Timeline, grid: np.ndarray | None) -> None:
+    def room(self, shape: tuple[int, ...], wanted: int, expected: int) -> Place:
+        """The first of `wanted` new rows, or of as many as its array still has. `expected` may come before `take`."""
+        place = self._free
+        if not place or place.grids.shape[1:] != shape:
+            place = Place(np.empty((min(max(wanted, expected), _LARGEST_BATCH), *shape), np.complex64), 0)
+        self._free = Place(place.grids, place.row + wanted) if place.row + wanted < len(place.grids) else None
+        return place
+
+    def put(self, cell: Cell, timeline: Timeline, place: Place | None) -> None:
         """The next subframe; None where the capture is too narrow to give its grid."""
         self.end_gap()
-        if grid is None:
+        if place is None:
             return
         self._batch = self._batch or (cell, timeline.tti, self._continues)
-        self._grids.append(grid)
+        self._places.append(place)
         self._continues = True
-        if len(self._grids) == _LARGEST_BATCH:
+        if len(self._places) == _LARGEST_BATCH:
             self._close_batch()
 
     def skip(self, timeline: Timeline, cause: str) -> None:
@@ -64,13 +88,21 @@ class Output:
 
     def take(self) -> list[Subframes | Event]:
         self._close_batch()
-        items, self._items = self._items, []
+        items, self._items, self._free = self._items, [], None
         return items
 
     def _close_batch(self) -> None:
         if self._batch:
             cell, tti, continues = self._batch
-            self._items.append(Subframes(cell, tti, np.array(self._grids), continues))
-            self._batch, self._grids = None, []
+            self._items.append(Subframes(cell, tti, _joined(self._places), continues))
+            self._batch, self._places = None, []
         self._items += self._trailing
         self._trailing.clear()
+
+
+def _joined(places: list[Place]) -> np.ndarray:
+    """The grids of consecutive subframes."""
+    first, last = places[0], places[-1]
+    if first.grids is last.grids:
+        return first.grids[first.row : last.row + 1]
+    return np.array([place.grid for place in places])

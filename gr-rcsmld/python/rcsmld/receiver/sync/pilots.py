@@ -19,26 +19,28 @@ SLOT_LIKENESS = 0.4
 _STAGGER_HZ = 3 * SUBCARRIER_HZ
 
 
-@lru_cache(maxsize=80)
-def _layout(cell: Cell, subframe: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    symbols, firsts, values = zip(
-        *(crs.pilots(cell, subframe, port) for port in range(min(cell.n_ports, 2))), strict=True
-    )
-    return symbols[0].astype(np.int64), np.array(firsts, np.int64), np.array(values)
+@lru_cache(maxsize=8)
+def _layout(cell: Cell) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pilots' symbols [4], first subcarriers [ports, 4] and values [subframes of a frame, ports, 4, pilots]."""
+    frame = [[crs.pilots(cell, subframe, port) for port in range(min(cell.n_ports, 2))] for subframe in range(10)]
+    symbols, firsts, _ = zip(*frame[0], strict=True)
+    values = np.array([[values for _, _, values in ports] for ports in frame])
+    return symbols[0].astype(np.int64), np.array(firsts, np.int64), values
 
 
 class PilotMeter:
     """Correlates the pilots of ports 0 and 1 over consecutive subframes."""
 
     def __init__(self, cell: Cell, n_antennas: int) -> None:
-        self._layouts = [_layout(cell, subframe) for subframe in range(10)]
-        self.firsts = self._layouts[0][1]  # [ports, 4]: the first pilot's subcarrier
-        self.channel = np.zeros((len(self.firsts), 4, n_antennas, 2 * cell.n_prb), np.complex64)  # at the last pilots
+        self._layout = _layout(cell)
+        self.firsts = self._layout[1]  # [ports, 4]: the first pilot's subcarrier
+        self._last_channel = np.zeros((len(self.firsts), 4, n_antennas, 2 * cell.n_prb), np.complex64)
 
-    def __call__(self, grid: np.ndarray, tti: int) -> np.ndarray:
-        """The sums that a Reading is made of, [antennas, sums]."""
-        self.channel, sums = _frontend.sum_pilots(grid, *self._layouts[tti % 10], self.channel)
-        return sums
+    def __call__(self, grids: np.ndarray, first_tti: int) -> tuple[np.ndarray, np.ndarray]:
+        """The channels [subframes, ports, 4, antennas, pilots], and the sums [subframes, antennas, sums] to read."""
+        channels, sums = _frontend.sum_pilots(grids, *self._layout, first_tti % 10, self._last_channel)
+        self._last_channel = channels[-1]
+        return channels, sums
 
 
 def antenna_weights(sums: np.ndarray) -> np.ndarray:
@@ -68,49 +70,28 @@ class UsualChange:
 class Reading:
     """The weighted sums of one subframe, or the mean of several."""
 
-    __slots__ = ("_band_hz", "_bands", "_down", "_likenesses", "_up", "changes", "power")
-
-    def __init__(self, cell: Cell, sums: np.ndarray, weights: np.ndarray) -> None:
-        power, self._up, self._down, *rest = np.einsum("a,as->s", weights, sums).tolist()
-        self.power: float = power.real
-        self._bands = rest[:3]
+    def __init__(self, n_subcarriers: int, totals: list[complex]) -> None:
+        power, up, down, low, middle, high = totals[:6]
+        self.power = power.real
         # Half the squared change of the channel in one slot, at each pilot symbol. The first two reach back into the
         # subframe before.
-        self.changes: list[float] = [change.real for change in rest[3:7]]
-        self._likenesses = rest[7:]
-        self._band_hz = cell.n_subcarriers * SUBCARRIER_HZ / 3
+        self.changes = [change.real for change in totals[6:10]]
+        self._likenesses = totals[10:]
+        # The pilots' power without the noise, even if time and frequency are somewhat off.
+        self.strength = (abs(up) + abs(down)) / 2
 
-    @property
-    def coherence(self) -> float:
-        """About SINR / (1 + SINR) when time, frequency and subframe number are right, and 0 when not."""
-        return self.short_turn.real / (self.power + 1e-30)
+        band_angle = cmath.phase(middle * low.conjugate() + high * middle.conjugate())
+        slope = cmath.rect(1, band_angle)
+        # The channel's correlation over one slot. Its angle is the frequency error, within 1 kHz.
+        self.turn = low * slope + middle + high / slope
+        # The same from one pilot symbol to the next: less exact, but it survives faster fading.
+        self.short_turn = (up + down) / 2
+        # About SINR / (1 + SINR) when time, frequency and subframe number are right, and 0 when not.
+        self.coherence = self.short_turn.real / (self.power + 1e-30)
 
-    @property
-    def strength(self) -> float:
-        """The pilots' power without the noise, even if time and frequency are somewhat off."""
-        return (abs(self._up) + abs(self._down)) / 2
-
-    @property
-    def delay_us(self) -> float:
-        """The channel's mean delay, within 11 us."""
-        return -1e6 * cmath.phase(self._up + self._down.conjugate()) / (math.tau * _STAGGER_HZ)
-
-    @property
-    def drift_ppm(self) -> float:
-        """How fast the delay of all paths grows."""
-        return -1e6 * self._band_angle / (math.tau * self._band_hz * SLOT_S)
-
-    @property
-    def turn(self) -> complex:
-        """The channel's correlation over one slot. Its angle is the frequency error, within 1 kHz."""
-        low, middle, high = self._bands
-        slope = cmath.rect(1, self._band_angle)
-        return low * slope + middle + high / slope
-
-    @property
-    def short_turn(self) -> complex:
-        """The same from one pilot symbol to the next: less exact, but it survives faster fading."""
-        return (self._up + self._down) / 2
+        # The channel's mean delay, within 11 us, and how fast the delay of all paths grows.
+        self.delay_us = -1e6 * cmath.phase(up + down.conjugate()) / (math.tau * _STAGGER_HZ)
+        self.drift_ppm = -1e6 * band_angle / (math.tau * n_subcarriers * SUBCARRIER_HZ / 3 * SLOT_S)
 
     @property
     def cfo_hz(self) -> float:
@@ -140,10 +121,11 @@ class Reading:
         """Whether the phase jumped by about half a turn, which leaves as little coherence as a lack of pilots."""
         return min(likeness.real for likeness in self._likenesses) < -0.6 * self.power
 
-    @property
-    def _band_angle(self) -> float:
-        low, middle, high = self._bands
-        return cmath.phase(middle * low.conjugate() + high * middle.conjugate())
+
+def read_sums(cell: Cell, sums: np.ndarray, weights: np.ndarray) -> list[Reading]:
+    """A reading for each row of a PilotMeter's sums [subframes, antennas, sums]."""
+    n_subcarriers = cell.n_subcarriers
+    return [Reading(n_subcarriers, totals) for totals in _frontend.weigh_sums(sums, weights).tolist()]
 
 
 def chance_coherence(cell: Cell) -> float:

@@ -8,30 +8,64 @@ from rcsmld.lte.crs import PILOT_SPACING
 from rcsmld.lte.ofdm import subcarrier_frequencies
 
 
-def cut_windows(
-    samples: np.ndarray, starts: np.ndarray, taper: np.ndarray, dc: np.ndarray, turn: float, size: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """FFT inputs [symbols, antennas, size], less DC, tapered and rotated by `turn` cycles a sample; and the DC seen."""
+def store_samples(rows: list[np.ndarray], largest: float, out: np.ndarray, spoiled: np.ndarray) -> bool:
+    """Copy to out [antennas, n]. A sample with a part not below `largest` becomes zero, and a bit of spoiled [n]."""
+    out[:] = rows
+    bad = ~((np.abs(out.real) < largest) & (np.abs(out.imag) < largest))
+    out[bad] = 0
+    spoiled[:] = np.packbits(bad, axis=0, bitorder="little")[0]
+    return bool(bad.any())
+
+
+def demodulate(
+    samples: np.ndarray,
+    starts: np.ndarray,
+    dc: np.ndarray,
+    turn: float,
+    taper: np.ndarray,
+    roots: np.ndarray,
+    filter: np.ndarray | None,
+    response: np.ndarray,
+    slopes: np.ndarray,
+    phases: np.ndarray,
+    grids: np.ndarray,
+) -> np.ndarray:
+    """Fill grids [subframes, symbols, antennas, subcarriers], and return the DC seen [subframes, antennas].
+
+    Windows open at `starts` [subframes, symbols], lose the DC, and are rotated by `turn` cycles a sample. They pass
+    through the tables of a Transform. Then each symbol gets its phase ramp, in cycles.
+    """
     steps = np.arange(len(taper))
-    positions = starts[:, None] + steps
+    positions = starts[..., None, None] + steps
     present = (positions >= 0) & (positions < samples.shape[1])
-    read = samples.take(positions, axis=1, mode="clip") * present
-    windows = (read - dc[:, None, None] * present) * taper * np.exp(2j * np.pi * turn * steps)
-    padded = np.pad(windows.swapaxes(0, 1), ((0, 0), (0, 0), (0, size - len(taper))))
-    return padded.astype(np.complex64), read.mean(axis=(1, 2))
-
-
-def pick_subcarriers(bins: np.ndarray, response: np.ndarray, slopes: np.ndarray, phases: np.ndarray) -> np.ndarray:
-    """The grid [symbols, antennas, subcarriers], times a response and each symbol's phase ramp (in cycles)."""
+    read = samples[np.arange(len(samples))[:, None], positions * present] * present
+    bins = np.fft.fft((read - dc[:, None] * present) * taper * np.exp(2j * np.pi * turn * steps), len(roots))
+    if filter is not None:
+        bins = np.fft.ifft(bins * filter, norm="forward")
     frequencies = subcarrier_frequencies(len(response))
-    ramps = np.exp(2j * np.pi * (phases[:, None] + slopes[:, None] * frequencies))
-    return (bins[..., frequencies] * (response * ramps)[:, None]).astype(np.complex64)
+    ramps = np.exp(2j * np.pi * (phases[..., None] + slopes[..., None] * frequencies))
+    grids[:] = bins[..., frequencies] * (response * ramps)[:, :, None]
+    return read.mean(axis=(1, 3))
 
 
 def sum_pilots(
+    grids: np.ndarray, symbols: np.ndarray, firsts: np.ndarray, values: np.ndarray, first: int, previous: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The channels [subframes, ports, 4, antennas, pilots], and the sums [subframes, antennas, 14] behind Readings.
+
+    The first grid's pilots are values[first]; the next ones follow in a cycle.
+    """
+    channels, sums = [], []
+    for subframe, grid in enumerate(grids, first):
+        previous, row = _sum_subframe(grid, symbols, firsts, values[subframe % len(values)], previous)
+        channels.append(previous)
+        sums.append(row)
+    return np.array(channels), np.array(sums)
+
+
+def _sum_subframe(
     grid: np.ndarray, symbols: np.ndarray, firsts: np.ndarray, values: np.ndarray, previous: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The channel at the pilots [ports, 4, antennas, pilots], and the sums [antennas, 14] behind a pilots.Reading."""
     n_ports, _, count = values.shape
     received = [[grid[s, :, first::PILOT_SPACING] for s, first in zip(symbols, row, strict=True)] for row in firsts]
     channel = np.array(received, complex) * values[:, :, None].conj()
@@ -57,3 +91,30 @@ def sum_pilots(
     power = (np.abs(channel) ** 2).mean(axis=(0, 1, 3))
     sums = np.array([power, up / products, down / products, *bands, *changes, *likenesses])
     return channel.astype(np.complex64), sums.T
+
+
+def weigh_sums(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.einsum("nas,a->ns", sums, weights)
+
+
+def agreement(
+    grid: np.ndarray,
+    weights: np.ndarray,
+    places: np.ndarray,
+    sent: np.ndarray,
+    pilot_places: np.ndarray,
+    pilot_factors: np.ndarray,
+) -> float:
+    """How well the REs at the flat grid's `places` [n] correlate with `sent` [ports, n] through the pilots' channel."""
+    antennas, levels = np.arange(len(weights))[:, None] * grid.shape[2], np.sqrt(weights)[:, None]
+    received = grid.take(places + antennas) * levels
+    expected = (grid.take(pilot_places[:, None] + antennas) * (sent * pilot_factors)[:, None]).sum(axis=0) * levels
+    return float(np.vdot(expected, received).real / (np.linalg.norm(received) * np.linalg.norm(expected) + 1e-300))
+
+
+def sharpen(blur: np.ndarray, power: np.ndarray, noise: float, guess: np.ndarray, steps: int) -> np.ndarray:
+    """Richardson-Lucy deconvolution of power [n] by the symmetric blur [n, n]."""
+    paths = guess
+    for _ in range(steps):
+        paths = paths * (blur @ (power / (blur @ paths + noise)))
+    return paths

@@ -14,7 +14,7 @@ from rcsmld.receiver.sync.centre_channel import CentreChannel
 from rcsmld.receiver.sync.demodulator import Demodulator
 from rcsmld.receiver.sync.fit import Fit, fit_timeline
 from rcsmld.receiver.sync.narrowband import Narrowband
-from rcsmld.receiver.sync.pilots import PilotMeter, Reading, antenna_weights, chance_coherence
+from rcsmld.receiver.sync.pilots import PilotMeter, antenna_weights, chance_coherence, read_sums
 from rcsmld.receiver.sync.pss_search import find_pss
 from rcsmld.receiver.sync.sss_search import Identity, identify
 from rcsmld.receiver.sync.timeline import Timeline
@@ -71,9 +71,9 @@ def _examine(narrow: Narrowband, identity: Identity) -> Sighting | None:
     timeline = narrow.at_input(fit.timeline.later(anchor))
     timeline.tti = 10 * mib.sfn if mib else timeline.tti % 10
     meter = PilotMeter(replace(cell, n_ports=mib.cell.n_ports) if mib else cell, len(narrow.samples))
-    sums = np.mean([meter(fit.grids[index], fit.timeline.tti + index) for index in fit.good], axis=0)
-    power = float(np.mean([Reading(cell, row[None], np.ones(1)).strength for row in sums]))
-    all_ports = Reading(cell, sums, antenna_weights(sums[None]))
+    sums = meter(fit.grids, fit.timeline.tti)[1][fit.good].mean(axis=0)
+    power = float(np.mean([antenna.strength for antenna in read_sums(cell, sums[:, None], np.ones(1))]))
+    (all_ports,) = read_sums(cell, sums[None], antenna_weights(sums[None]))
     return Sighting(fit, channel, identity.tdd, mib, anchor, timeline, power, all_ports.coherence)
 
 

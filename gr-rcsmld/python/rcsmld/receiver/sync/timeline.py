@@ -1,11 +1,11 @@
 """Where a cell's subframes lie in a stream of samples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from rcsmld.lte.cell import SUBCARRIER_HZ, TTI_PERIOD
 
 
-@dataclass
+@dataclass(slots=True)
 class Timeline:
     """One subframe's place and carrier phase, and how the following ones go on from it."""
 
@@ -38,7 +38,7 @@ class Timeline:
         self.phase = (self.phase + step * self.cfo_hz / self.sample_rate) % 1
 
     def later(self, subframes: int) -> "Timeline":
-        moved = replace(self)
+        moved = Timeline(self.sample_rate, self.start, self.tti, self.cfo_hz, self.clock_ppm, self.phase, self.slew_ppm)
         moved.advance(subframes)
         return moved
 

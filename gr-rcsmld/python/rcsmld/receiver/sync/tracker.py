@@ -1,4 +1,4 @@
-"""Demodulates subframe after subframe while locked, and notices when the lock no longer holds."""
+"""Demodulates runs of subframes while locked, and notices when the lock no longer holds."""
 
 from dataclasses import dataclass, replace
 
@@ -11,8 +11,8 @@ from rcsmld.receiver.sync.buffer import SampleBuffer
 from rcsmld.receiver.sync.centre_channel import CentreChannel
 from rcsmld.receiver.sync.lock import EDGE_SLACK, Lock
 from rcsmld.receiver.sync.loops import ClockLoop, FrequencyLoop
-from rcsmld.receiver.sync.output import Output
-from rcsmld.receiver.sync.pilots import PilotMeter, Reading, antenna_weights, is_poor
+from rcsmld.receiver.sync.output import Output, Place
+from rcsmld.receiver.sync.pilots import PilotMeter, Reading, antenna_weights, is_poor, read_sums
 from rcsmld.receiver.sync.timeline import Timeline
 
 NOT_FINITE = "samples that are NaN or infinite"
@@ -22,7 +22,9 @@ JUMP = "the signal jumped"
 WRONG_FRAME = "the frame number jumped"
 
 _MEMORY = 32  # subframes
-_UPKEEP_SUBFRAMES = 19  # prime to 10, so that each subframe of a frame has its turn
+_RUN_SUBFRAMES = 10
+_UPKEEP_SUBFRAMES = 20
+_SETTLING_SUBFRAMES = 20
 # MBSFN subframes lack most pilots, and come up to three in a row.
 _MOST_POOR = 3
 _MOST_UNREAD = 2
@@ -43,13 +45,18 @@ class Doubt:
 
 
 class Tracker:
-    """Each subframe is read with what the earlier ones taught, so it never waits for later samples."""
+    """Each subframe is read with what earlier ones taught, so it never waits for later samples.
+
+    Once the loops have settled, what is learnt takes effect only where the tti is a multiple of _RUN_SUBFRAMES. The
+    subframes in between can be demodulated together or one by one, as they arrive, with the same result.
+    """
 
     def __init__(self, lock: Lock, output: Output) -> None:
         self.lock = lock
         self._output = output
         self._cell = cell = lock.demodulator.cell
         self._timeline = replace(lock.timeline)
+        self._settled_at = lock.timeline.later(_SETTLING_SUBFRAMES).start
         self._weights = lock.weights
         self._meter = PilotMeter(cell, len(lock.weights))
         self._frequency, self._clock = FrequencyLoop(lock.fit), ClockLoop(cell, lock.fit)
@@ -57,52 +64,87 @@ class Tracker:
         self._follows_good, self._last_strength = False, lock.fit.mean.strength
         self._unread = 0
         # Subframes without pilots wait here, with their timelines, until it is known whether the signal comes back.
-        self._held: list[tuple[Timeline, np.ndarray | None]] = []
-        self._recent: list[tuple[np.ndarray, np.ndarray]] = []  # each good subframe's sums and mean input
+        self._held: list[tuple[Timeline, Place | None]] = []
+        self._recent: list[tuple[np.ndarray, ...]] = []  # each good subframe's mean input, channel and sums
+        self._upkeeps = 0
 
     @property
     def needed_from(self) -> float:
         timeline = self._held[0][0] if self._held else self._timeline
         return timeline.start - timeline.period
 
-    def run(self, buffer: SampleBuffer, final: bool) -> Doubt | None:
-        """Put out every subframe that the buffer holds, or stop at the first in doubt."""
+    def run(self, buffer: SampleBuffer, pushed_to: int, final: bool) -> Doubt | None:
+        """Put out every subframe that the buffer holds, or stop at the first in doubt.
+
+        `pushed_to` is how far the buffer will reach before the output is next taken.
+        """
         timeline = self._timeline
-        while (available := timeline.subframes_to(buffer.end)) >= 1 - EDGE_SLACK:
-            if available < 1.1 and not final and self.lock.demodulator.reach(timeline) > buffer.end:
-                break
-            if doubt := self._step(buffer):
-                return doubt
+        while self._is_complete(timeline, buffer, final):
+            if not _is_ruined(timeline, buffer):
+                if doubt := self._read(self._next_run(buffer, final), buffer, pushed_to):
+                    return doubt
+            elif self._trusted:
+                self._output.skip(timeline, NOT_FINITE)
+                self._pass_over()
+            else:
+                return self.doubt(NOT_FINITE)
+            if self._is_steered_at(timeline):
+                self._steer()
         return self.doubt(NO_SIGNAL) if final and self._held else None
 
     def doubt(self, cause: str, skip: bool = False) -> Doubt:
         """Give up, from the first subframe not put out. `skip` says that the present one is no place to look."""
-        first = replace(self._held[0][0] if self._held else self._timeline, slew_ppm=0.0)
+        first = self._held[0][0] if self._held else self._timeline
+        first = replace(first, cfo_hz=self._frequency.cfo_hz, clock_ppm=self._clock.clock_ppm, slew_ppm=0.0)
         first.start += 1e-6 * self._clock.offset_us * first.sample_rate
         search_from = self._timeline.end if skip else first.start
         return Doubt(cause, first, search_from, self._clock.clock_variance, self._clock.delay_scatter)
 
-    def _step(self, buffer: SampleBuffer) -> Doubt | None:
-        timeline = self._timeline
-        start, period = timeline.start, timeline.period
-        trusted = start + period / 2 < self.lock.trusted_until
-        spoiled = buffer.spoiled(start, start + period * (1 - EDGE_SLACK))
-        if len(spoiled) > _MOST_SPOILED * period:
-            if not trusted:
-                return self.doubt(NOT_FINITE)
-            self._output.skip(timeline, NOT_FINITE)
-            self._pass_over()
-            return None
+    @property
+    def _trusted(self) -> bool:
+        return self._timeline.start + self._timeline.period / 2 < self.lock.trusted_until
 
-        grid = self.lock.demodulator(buffer.span(start - period / 8, start + 2 * period), timeline)
-        sums = self._meter(grid, timeline.tti)
-        reading = Reading(self._cell, sums, self._weights)
+    def _is_steered_at(self, timeline: Timeline) -> bool:
+        return timeline.tti % _RUN_SUBFRAMES == 0 or timeline.start < self._settled_at
+
+    def _is_complete(self, timeline: Timeline, buffer: SampleBuffer, final: bool) -> bool:
+        available = timeline.subframes_to(buffer.end)
+        if available < 1 - EDGE_SLACK:
+            return False
+        return available >= 1.1 or final or self.lock.demodulator.reach(timeline) <= buffer.end
+
+    def _next_run(self, buffer: SampleBuffer, final: bool) -> list[Timeline]:
+        """The present subframe, and those that can be demodulated with it."""
+        run = [self._timeline.later(0)]
+        while not self._is_steered_at(timeline := run[-1].later(1)):
+            if not self._is_complete(timeline, buffer, final) or _is_ruined(timeline, buffer):
+                break
+            run.append(timeline)
+        return run
+
+    def _read(self, run: list[Timeline], buffer: SampleBuffer, pushed_to: int) -> Doubt | None:
+        demodulator, first = self.lock.demodulator, run[0]
+        array, row = self._output.room(
+            demodulator.grid_shape, len(run), int(first.subframes_to(pushed_to) + EDGE_SLACK)
+        )
+        grids = array[row : row + len(run)]
+        means = demodulator(buffer.span(buffer.start, buffer.end), run[: len(grids)], grids)
+        channels, sums = self._meter(grids, first.tti)
+        for index, reading in enumerate(read_sums(self._cell, sums, self._weights)):
+            seen = means[index], channels[index], sums[index]
+            if doubt := self._step(Place(array, row + index), reading, seen, _spoiled(run[index], buffer)):
+                return doubt
+        return None
+
+    def _step(self, place: Place, reading: Reading, seen: tuple[np.ndarray, ...], spoiled: np.ndarray) -> Doubt | None:
+        """Put out the present subframe, hold it back, or doubt it."""
+        timeline, trusted = self._timeline, self._trusted
         usual = self._usual_change, self._last_strength
         broken = reading.breaks(*usual, within=not self._follows_good)
         if is_poor(reading.coherence, self._usual_coherence, self._cell) and not (broken and reading.flips):
             if len(self._held) == _MOST_POOR and not trusted:
                 return self.doubt(NO_SIGNAL)
-            self._held.append((replace(timeline), grid if _SILENT_POWER < reading.power < _OVERLOAD_POWER else None))
+            self._held.append((replace(timeline), place if _SILENT_POWER < reading.power < _OVERLOAD_POWER else None))
             if trusted:
                 self._release()
             self._pass_over()
@@ -111,16 +153,17 @@ class Tracker:
         if not trusted:
             if broken:
                 return self.doubt(JUMP, skip=reading.breaks(*usual, within=True))
-            if timeline.tti % 10 == 0 and not self._frame_number_holds(grid, reading):
+            if timeline.tti % 10 == 0 and not self._frame_number_holds(place.grid, reading):
                 return self.doubt(WRONG_FRAME)
 
         self._release()
         if len(spoiled):
             self._output.report(Gap(int(spoiled[0]), int(spoiled[-1]) + 1, NOT_FINITE))
-        self._put(timeline, grid)
+        self._put(timeline, place)
         timeline.advance()
         if not broken:
-            self._learn(reading, sums)
+            self._learn(reading)
+            self._recent.append(seen)
         self._follows_good, self._last_strength = True, reading.strength
         return None
 
@@ -129,25 +172,25 @@ class Tracker:
         self._follows_good = False
 
     def _release(self) -> None:
-        for timeline, grid in self._held:
-            if grid is None:
+        for timeline, place in self._held:
+            if place is None:
                 self._output.skip(timeline, SILENCE)
             else:
-                self._put(timeline, grid)
+                self._put(timeline, place)
         self._held.clear()
 
-    def _put(self, timeline: Timeline, grid: np.ndarray) -> None:
+    def _put(self, timeline: Timeline, place: Place) -> None:
         cell = self.lock.mib.cell
-        self._output.put(cell, timeline, grid if cell.n_prb == self._cell.n_prb else None)
+        self._output.put(cell, timeline, place if cell.n_prb == self._cell.n_prb else None)
 
     def _frame_number_holds(self, grid: np.ndarray, reading: Reading) -> bool:
         """Only the MIB shows that whole frames are missing. A PBCH that a fade hides proves nothing."""
         expected = replace(self.lock.mib, sfn=self._timeline.tti // 10)
-        edge = (self._cell.n_subcarriers - PBCH_SUBCARRIERS) // 2
-        centre = grid[..., edge : edge + PBCH_SUBCARRIERS]
-        if matches(expected, centre, self._weights):
+        if matches(expected, grid, self._weights):
             self._unread = 0
             return True
+        edge = (self._cell.n_subcarriers - PBCH_SUBCARRIERS) // 2
+        centre = grid[..., edge : edge + PBCH_SUBCARRIERS]
         levelled = (centre * np.sqrt(self._weights)[:, None]).astype(np.complex64)
         channel = CentreChannel(expected.cell, 0, levelled[None], reading.coherence)
         if read := read_mib(channel, (expected.cell.n_ports,), clear=True):
@@ -157,25 +200,38 @@ class Tracker:
         self._unread += self.lock.clear and reading.coherence > 0.3
         return self._unread < _MOST_UNREAD
 
-    def _learn(self, reading: Reading, sums: np.ndarray) -> None:
+    def _learn(self, reading: Reading) -> None:
         timeline = self._timeline
         self._usual_coherence += (reading.coherence - self._usual_coherence) / _MEMORY
         self._usual_change.update(reading.changes if self._follows_good else reading.changes[2:], _MEMORY)
         self._frequency.update(timeline, reading)
         self._clock.update(timeline, reading)
-        self._recent.append((sums, self.lock.demodulator.input_mean))
         if timeline.tti % 10 == 0:
-            self._output.report(Tracking(round(timeline.start), timeline.cfo_hz, timeline.clock_ppm))
-        if len(self._recent) == _UPKEEP_SUBFRAMES:
+            self._output.report(Tracking(round(timeline.start), self._frequency.cfo_hz, self._clock.clock_ppm))
+
+    def _steer(self) -> None:
+        self._frequency.steer(self._timeline)
+        self._clock.steer(self._timeline)
+        if len(self._recent) >= _UPKEEP_SUBFRAMES:
             self._follow_slow_changes()
 
     def _follow_slow_changes(self) -> None:
         lock = self.lock
-        all_sums, means = (np.array(column) for column in zip(*self._recent, strict=True))
+        means, channels, sums = ([seen[part] for seen in self._recent] for part in range(3))
         self._recent.clear()
         # Averaging the weights' inverses keeps a fade from raising them at once.
-        self._weights = 1 / (0.75 / self._weights + 0.25 / antenna_weights(all_sums))
-        lock.dc.update(means)
+        self._weights = 1 / (0.75 / self._weights + 0.25 / antenna_weights(np.array(sums)))
+        lock.dc.update(np.array(means))
         lock.demodulator.dc = lock.dc.value
-        lock.profile.update(self._meter.channel[None], self._weights)
+        # Each subframe of a frame has its turn.
+        lock.profile.update(channels[-1 - self._upkeeps % 10][None], self._weights)
         lock.demodulator.advance_us = lock.profile.advance_us
+        self._upkeeps += 1
+
+
+def _spoiled(timeline: Timeline, buffer: SampleBuffer) -> np.ndarray:
+    return buffer.spoiled(timeline.start, timeline.start + timeline.period * (1 - EDGE_SLACK))
+
+
+def _is_ruined(timeline: Timeline, buffer: SampleBuffer) -> bool:
+    return len(_spoiled(timeline, buffer)) > _MOST_SPOILED * timeline.period

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
+import rcsmld._frontend as _frontend
 from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
 
 _MEMORY = 8  # updates
@@ -56,15 +57,9 @@ class DelayProfile:
         noise = np.partition(power, self._size // 8)[self._size // 8]
         paths = np.maximum(power - 2 * noise, 0) + 1e-6 * power
         if self._blur is not None:
-            # Richardson-Lucy deconvolution
-            for _ in range(_SHARPENING_STEPS):
-                paths *= _applied(self._blur, power / (_applied(self._blur, paths) + noise))
-        return float(self._advances_us[_applied(self._harm, paths).argmin()])
+            paths = _frontend.sharpen(self._blur, power, noise, paths, _SHARPENING_STEPS)
+        return float(self._advances_us[np.einsum("ij,j->i", self._harm, paths).argmin()])
 
     @property
     def strongest_us(self) -> float:
         return float(self._delays_us[self._power.argmax()])
-
-
-def _applied(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,j->i", matrix, vector)
