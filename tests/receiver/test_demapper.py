@@ -12,6 +12,7 @@ from rcsmld.modulation import modulate
 from rcsmld.receiver import demapper
 from rcsmld.receiver.demapper import Demapper
 from rcsmld.receiver.events import ChannelQuality, Notice
+from rcsmld.receiver.extraction import Placement, extract_all
 from rcsmld.receiver.records import Allocation, Subframes
 from rcsmld.simulation.scenario import Scenario
 
@@ -100,6 +101,18 @@ def test_every_bit_is_the_same_however_the_subframes_are_batched(mode, monkeypat
     assert run([2, 2, 5, 32, 33, 34, 49, 69]) == whole
     monkeypatch.setattr(demapper, "_BYTES_AT_ONCE", 3 * link.grid[0].nbytes * link.cell.n_ports)
     assert run([]) == whole
+
+
+def test_grants_that_are_located_and_then_extracted_are_those_of_push():
+    link = Link(12, 25)
+    pushing, locating = Demapper(link.ue), Demapper(link.ue)
+    pushed = only(Allocation, pushing.push(link.part()) + pushing.finish())
+    located = extract_all(only(Placement, locating.locate(link.part())))
+    located += extract_all(only(Placement, locating.locate_held(final=True)))
+    assert len(pushed) >= 12
+    for ours, theirs in zip(located, pushed, strict=True):
+        assert (ours.tti, ours.grant, ours.res_per_symbol) == (theirs.tti, theirs.grant, theirs.res_per_symbol)
+        assert all(np.array_equal(getattr(ours, n), getattr(theirs, n)) for n in ("y", "h", "noise_var", "ce_var"))
 
 
 def test_quality_is_reported_without_grants_and_one_subframe_is_held_back():

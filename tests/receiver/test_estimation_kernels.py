@@ -7,14 +7,18 @@ import pytest
 import rcsmld._receiver as _receiver
 
 from estimation_draws import estimates_of, fading, gaussian, received
+from rcsmld.lte import dci, pcfich, pdcch
 from rcsmld.lte.cell import Cell
+from rcsmld.lte.grant import SI_RNTI
+from rcsmld.receiver import pdcch_reference
 from rcsmld.receiver.dci_evidence import evidence, reference_evidence
-from rcsmld.receiver.estimation import reference
+from rcsmld.receiver.estimation import Channel, reference
 from rcsmld.receiver.estimation.design import FilterFamily
 from rcsmld.receiver.estimation.layout import layout_of
+from rcsmld.receiver.estimation.mbsfn import reference_coherence
 from rcsmld.receiver.estimation.statistics import measure
-from rcsmld.receiver.extraction import reference_gather
-from rcsmld.receiver.pdcch_search import reference_combine
+from rcsmld.receiver.extraction import Mapping, reference_gather
+from rcsmld.receiver.pdcch_search import ControlRegions
 
 pytestmark = pytest.mark.kernel
 
@@ -41,8 +45,8 @@ def filtering(cell, n_rx, profile="ETU", doppler=200):
 def test_smoothing_equals_its_twin(simd_target, cell, n_rx, profile, doppler):
     layout, wiener, pilots, grid, native = filtering(cell, n_rx, profile, doppler)
     twin = copy.deepcopy(native)
-    wiener.smooth(pilots, grid, 0.05, native, 1)
-    reference.smooth(layout, wiener, pilots, grid, 0.05, twin, 1)
+    quality = wiener.smooth(pilots, grid, 0.05, native, 1)
+    np.testing.assert_allclose(quality, reference.smooth(layout, wiener, pilots, grid, 0.05, twin, 1), rtol=2e-3)
     # Directions are fixed only up to their order and phase, so compare what does not depend on those.
     for get in (
         lambda e: e.at_antennas(),
@@ -56,44 +60,91 @@ def test_smoothing_equals_its_twin(simd_target, cell, n_rx, profile, doppler):
         np.testing.assert_allclose(get(native), get(twin), atol=1e-3 * abs(get(twin)).max())
 
 
-def gathering(n_rx, ports, layers, count, known=False):
+@pytest.mark.parametrize(("cell", "n_rx"), [(Cell(0, 6, 4), 4), (Cell(5, 15, 1), 1), (Cell(2, 50, 2, True), 3)])
+def test_observing_equals_its_twin(cell, n_rx):
+    rng, layout = np.random.default_rng(n_rx), layout_of(cell)
+    grid = received(rng, cell, fading(rng, cell, n_rx, 12), 5).astype(np.complex64)[7:]
+    pilots = layout.observe(10237, grid)
+    np.testing.assert_allclose(pilots, reference.observe(layout, 10237, grid), atol=1e-5)
+    for rows in (pilots[0, :1], pilots[1, 1:4], 0 * pilots[0]):
+        assert _receiver.coherence(rows, 50) == pytest.approx(reference_coherence(rows, 50))
+    with pytest.raises(ValueError, match="do not fit"):
+        layout.observe(0, grid[:, :5])
+    with pytest.raises(ValueError, match="wrong shape"):
+        layout.observe(0, grid, pilots[1:])
+
+
+def random_channel(rng, n_shapes, n_rx, ports, width):
+    """What lies past each subframe's count of shapes must not be read."""
+    responses = gaussian(rng, len(n_shapes), 14, n_rx, ports, width).astype(np.complex64)
+    time_shapes = gaussian(rng, len(n_shapes), 14, 14).astype(np.complex64)
+    for index, count in enumerate(n_shapes):
+        responses[index, count:] = time_shapes[index, :, count:] = np.nan
+    return Channel(responses, time_shapes / 2, np.array(n_shapes, np.int32))
+
+
+def gathering(n_rx, ports, layers, count, known=False, width=24, spare_layers=0):
     rng = np.random.default_rng(count)
-    grid, h = (gaussian(rng, 14, n_rx, *shape).astype(np.complex64) for shape in ((24,), (ports, 24)))
-    h[3] = 0
-    error_var = None if known else rng.random((14, 24), np.float32)
-    symbols, subcarriers = (rng.integers(0, limit, count, np.int32) for limit in (14, 24))
+    grid, channel = gaussian(rng, 2, 14, n_rx, width), random_channel(rng, [14, 1 + count % 5], n_rx, ports, width)
+    channel.time_shapes[:, 3] = 0
+    symbols, subcarriers = (rng.integers(0, limit, count, np.int32) for limit in (14, width))
+    if count > 100:  # as in a grant, many follow each other
+        symbols.sort()
     symbols[1::2] = symbols[:-1:2]  # transmit diversity's pairs
     precoders = gaussian(rng, 3, ports, layers).astype(np.complex64) if layers else None
-    return [grid, h, 0.25, error_var, symbols, subcarriers, rng.random(14, np.float32), precoders]
+    shape = (count, n_rx if layers or spare_layers else 1, min(max(layers, 1) + spare_layers, 4))
+    rows = [np.full(shape[:axes], np.nan, kind) for axes, kind in [(2, "c8"), (3, "c8"), (1, "f4"), (1, "f4")]]
+    return {
+        "grid": grid.astype(np.complex64),
+        "channel": Channel(channel.written_out()) if known else channel,
+        "noise_var": np.array([1, 0.25], np.float32),
+        "error_var": None if known else rng.random((2, 14, width), np.float32),
+        "index": 1,
+        "mapping": Mapping(symbols, subcarriers, rng.random(14, np.float32), precoders),
+        "rows": rows,
+    }
 
 
 @pytest.mark.parametrize(("ports", "layers"), [(1, 1), (2, 0), (2, 1), (2, 2), (4, 0), (4, 1), (4, 2), (4, 3), (4, 4)])
-def test_gathering_equals_its_twin(simd_target, ports, layers):
+@pytest.mark.parametrize("spare_layers", [0, 1, 3])
+def test_gathering_equals_its_twin(simd_target, ports, layers, spare_layers):
     """No layers stands for transmit diversity."""
-    for n_rx, count in [(1, 1), (2, 0), (3, 7), (4, 33), (8, 101)]:
-        arguments = gathering(n_rx, ports, layers, count if layers else 2 * count, known=n_rx == 3)
-        for native, twin in zip(_receiver.gather(*arguments), reference_gather(*arguments), strict=True):
-            assert (native.shape, native.dtype, native.flags.c_contiguous) == (twin.shape, twin.dtype, True)
-            np.testing.assert_allclose(native, twin, rtol=1e-4, atol=1e-4)
+    jobs = [
+        tuple(gathering(n_rx, ports, layers, count if layers else 2 * count, n_rx == 3, width, spare_layers).values())
+        for n_rx, count, width in [(1, 1, 1), (2, 0, 24), (3, 7, 180), (4, 33, 75), (8, 101, 72), (2, 402, 101)]
+    ]
+    _receiver.gather(jobs)
+    for grid, channel, _, error_var, _, mapping, rows in jobs:
+        twins = reference_gather(grid[1], channel.at(1), 0.25, None if error_var is None else error_var[1], mapping)
+        for native, twin in zip(rows, twins, strict=True):
+            padded = np.zeros_like(native)
+            padded[tuple(map(slice, twin.shape))] = twin
+            np.testing.assert_allclose(native, padded, rtol=1e-4, atol=1e-4, equal_nan=False)
 
 
 @pytest.mark.parametrize(
-    ("place", "spoil"),
+    ("name", "spoil"),
     [
-        (0, lambda grid: grid[:, :1]),
-        (3, lambda error_var: error_var[1:]),
-        (4, lambda symbols: symbols + 14),
-        (5, lambda subcarriers: -1 - subcarriers),
-        (5, lambda subcarriers: subcarriers[1:]),
-        (7, lambda precoders: precoders[:, :1]),
-        (7, lambda precoders: None),
+        ("grid", lambda grid: grid[:, :, :1]),
+        ("channel", lambda channel: channel._replace(n_shapes=channel.n_shapes + 14)),
+        ("channel", lambda channel: channel._replace(time_shapes=channel.time_shapes[:1])),
+        ("error_var", lambda error_var: error_var[:, 1:]),
+        ("index", lambda index: 2),
+        ("mapping", lambda mapping: mapping._replace(symbols=mapping.symbols + 14)),
+        ("mapping", lambda mapping: mapping._replace(subcarriers=-1 - mapping.subcarriers)),
+        ("mapping", lambda mapping: mapping._replace(subcarriers=mapping.subcarriers[1:])),
+        ("mapping", lambda mapping: mapping._replace(precoders=mapping.precoders[:, :1])),
+        ("mapping", lambda mapping: mapping._replace(precoders=None)),
+        ("rows", lambda rows: [row[1:] for row in rows]),
+        ("rows", lambda rows: [row[::-1] for row in rows]),
+        ("rows", lambda rows: [rows[0], rows[1][..., :1].copy(), *rows[2:]]),
     ],
 )
-def test_gathering_refuses_arrays_that_do_not_fit(place, spoil):
+def test_gathering_refuses_arrays_that_do_not_fit(name, spoil):
     arguments = gathering(2, 2, 2, 9)
-    arguments[place] = spoil(arguments[place])
+    arguments[name] = spoil(arguments[name])
     with pytest.raises(ValueError):
-        _receiver.gather(*arguments)
+        _receiver.gather([tuple(arguments.values())])
 
 
 def test_smoothing_refuses_arrays_that_do_not_fit():
@@ -102,23 +153,46 @@ def test_smoothing_refuses_arrays_that_do_not_fit():
         wiener.smooth(pilots[1:], grid, 0, out, 0)
     with pytest.raises(ValueError, match="wrong shape"):
         wiener.smooth(pilots, grid, 0, out, 2)
-    out.h = out.h.astype(complex)
+    out.channel = out.channel._replace(responses=out.h.astype(complex))
     with pytest.raises(ValueError, match="wrong type"):
         wiener.smooth(pilots, grid, 0, out, 0)
 
 
-@pytest.mark.parametrize("ports", [1, 2, 4])
-@pytest.mark.parametrize(("n_rx", "groups", "places"), [(1, 1, 1), (3, 7, 1), (8, 5, 5)])
-def test_combining_the_control_region_equals_its_twin(ports, n_rx, groups, places):
-    rng = np.random.default_rng(groups)
-    grid, h = gaussian(rng, 3, 14, n_rx, 24), gaussian(rng, 3, 4, n_rx, ports, 24)
-    rows, symbols, subcarriers = rng.integers(0, 3, groups), *(rng.integers(0, end, (places, 12)) for end in (4, 24))
-    arguments = grid, h, rows, symbols, subcarriers
-    for native, twin in zip(_receiver.combine(*arguments), reference_combine(*arguments), strict=True):
-        np.testing.assert_allclose(native, twin, atol=1e-5)
-    for spoilt in [(rows + 3, symbols, subcarriers), (rows, symbols + 4, subcarriers), (rows, symbols, -subcarriers)]:
-        with pytest.raises(ValueError, match="outside the grid"):
-            _receiver.combine(grid, h, *spoilt)
+@pytest.mark.parametrize(
+    ("cell", "n_rx", "own_format"),
+    [(Cell(0, 6, 4), 4, "2A"), (Cell(5, 15, 1), 1, "1"), (Cell(7, 25, 2), 3, "2"), (Cell(9, 100, 4), 8, "2")],
+)
+def test_the_search_of_the_control_region_equals_its_twin(simd_target, cell, n_rx, own_format):
+    rng, count, tti = np.random.default_rng(n_rx), 7, 8
+    wanted = ((SI_RNTI, "1A"), (SI_RNTI, "1C"), (61, "1A"), (61, own_format))
+    channel = random_channel(rng, [1 + row for row in range(count)], n_rx, cell.n_ports, cell.n_subcarriers)
+    channel.responses[:] = channel.responses[..., :1]  # flat, as transmit diversity wants it
+    h, cfis = channel.written_out(), rng.integers(3 if cell.n_prb == 6 else 2, 4, count).tolist()
+    grids, sent = np.zeros((count, 14, cell.n_ports, cell.n_subcarriers), np.complex64), []
+    for row, cfi in enumerate(cfis):
+        rnti, dci_format = wanted[row % 4]
+        word = int(rng.integers(1 << dci.size(cell, dci_format)))
+        place = pdcch.candidates(cell, (tti + row) % 10, cfi, rnti, dci_format)[0]
+        pcfich.add_pcfich(cell, tti + row, cfi, grids[row])
+        pdcch.add_pdcch(cell, tti + row, cfi, rnti, dci_format, word, place, grids[row])
+        sent.append((rnti, dci_format, word, place))
+    grid = received(rng, cell, h, 10, grids).astype(np.complex64)
+
+    for regions in (ControlRegions(cell, tti, grid, channel), ControlRegions(cell, tti, grid, h[:, :4])):
+        scores, found = regions.cfi_scores(), regions.search(wanted, range(count), cfis)
+        for row, (cfi, hits) in enumerate(zip(cfis, found, strict=True)):
+            subframe = (tti + row) % 10
+            twin = pdcch_reference.cfi_scores(cell, subframe, grid[row], h[row])
+            np.testing.assert_allclose(scores[row], twin, atol=1e-4 * abs(twin).max())
+            twins = pdcch_reference.search(cell, subframe, cfi, wanted, grid[row], h[row])
+            evidence_of = {hit[:4]: hit.evidence for hit in hits}
+            assert sent[row] in evidence_of
+            assert evidence_of == pytest.approx({hit[:4]: hit.evidence for hit in twins}, rel=1e-3, abs=1e-2)
+        once = regions.search(wanted, range(count), cfis, enough=-np.inf)
+        assert [[hit[:3] for hit in hits] for hits in once] == [[*dict.fromkeys(h[:3] for h in f)] for f in found]
+    for rows, cfi in [([count], 1), ([0], 0), ([0], 4), ([0, 1], 1)]:
+        with pytest.raises(ValueError):
+            regions.search(wanted, rows, [cfi])
 
 
 @pytest.mark.parametrize("amplitude", [0, 0.1, 0.7, 30])

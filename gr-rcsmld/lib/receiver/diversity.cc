@@ -1,5 +1,6 @@
 // The matched filter of transmit diversity, for the PDSCH and for the control channels. Its twin is
 // lte.precoding.diversity_combine.
+#include <algorithm>
 #include <cmath>
 
 #include "receiver/kernels.h"
@@ -37,46 +38,50 @@ inline Pair CombinePair(Element first, Element second, size_t number, size_t ant
 }  // namespace
 
 void GatherDiversity(const Gathering& job) {
-  const auto element = [&job](size_t re) {
-    const size_t start = job.symbols[re] * job.antennas * job.width, subcarrier = job.subcarriers[re];
-    return Element{job.grid + start + subcarrier, job.channel + start * job.ports + subcarrier};
-  };
+  const Received& from = job.from;
+  const size_t h_stride = job.out_antennas * job.out_layers;
+  std::fill_n(job.y, job.count * job.out_antennas, Complex());
+  std::fill_n(job.h, job.count * h_stride, Complex());
+  std::vector<Complex> scratch;
+  const Complex* h = nullptr;
   for (size_t first = 0; first < job.count; first += 2) {
-    const Pair pair = CombinePair(element(first), element(first + 1), first / 2, job.antennas, job.ports, job.width);
-    const float sent = job.gains[job.symbols[first]] * std::sqrt(0.5f);
+    const size_t symbol = job.symbols[first];
+    if (!first || job.symbols[first] != job.symbols[first - 2]) h = ChannelAt(from, symbol, 1, scratch);
+    const auto element = [&](size_t re) {
+      return Element{from.grid + symbol * from.antennas * from.width + job.subcarriers[re], h + job.subcarriers[re]};
+    };
+    const Pair pair = CombinePair(element(first), element(first + 1), first / 2, from.antennas, from.ports, from.width);
+    const float gain = job.gains[symbol], sent = gain * std::sqrt(0.5f);
     for (size_t i = 0, re = first; i < 2; ++i, ++re) {
       const float amplitude = std::sqrt(pair.gain[i]), inverse = pair.gain[i] > 0 ? 1 / amplitude : 0;
-      job.y[re] = pair.matched[i] * inverse;
-      job.h[re] = amplitude * sent;
+      job.y[re * job.out_antennas] = pair.matched[i] * inverse;
+      job.h[re * h_stride] = amplitude * sent;
       job.noise_var[re] = job.noise + std::norm(pair.leakage * (inverse * sent));
-      job.ce_var[re] = job.ErrorAt(re);
+      const float error = job.error_var ? job.error_var[symbol * from.width + job.subcarriers[re]] : 0;
+      if (job.ce_var) job.ce_var[re] = error * gain * gain;
     }
   }
 }
 
-void Combine(const Combining& job) {
-  for (size_t group = 0; group < job.groups; ++group) {
-    const auto element = [&job, group](size_t re) {
-      const size_t row = job.rows[group], at = group * job.place_stride + re, symbol = job.antennas * job.width;
-      return Element{job.grid + (row * job.grid_symbols + job.symbols[at]) * symbol + job.subcarriers[at],
-                     job.h + (row * job.h_symbols + job.symbols[at]) * symbol * job.ports + job.subcarriers[at]};
-    };
-    Complex* matched = job.matched + group * job.count;
-    float* gain = job.gain + group * job.count;
-    for (size_t re = 0; job.ports == 1 && re < job.count; ++re) {
-      const Element only = element(re);
-      matched[re] = gain[re] = 0;
-      for (size_t at = 0; at < job.antennas * job.width; at += job.width) {
-        matched[re] += std::conj(only.h[at]) * only.y[at];
-        gain[re] += std::norm(only.h[at]);
-      }
+void Combine(const Received& from, const Complex* h, const int32_t* symbols, const int32_t* subcarriers, size_t count,
+             Complex* matched, float* gain) {
+  const auto element = [&](size_t re) {
+    const size_t start = symbols[re] * from.antennas * from.width;
+    return Element{from.grid + start + subcarriers[re], h + start * from.ports + subcarriers[re]};
+  };
+  for (size_t re = 0; from.ports == 1 && re < count; ++re) {
+    const Element only = element(re);
+    matched[re] = gain[re] = 0;
+    for (size_t at = 0; at < from.antennas * from.width; at += from.width) {
+      matched[re] += std::conj(only.h[at]) * only.y[at];
+      gain[re] += std::norm(only.h[at]);
     }
-    for (size_t re = 0; job.ports > 1 && re < job.count; re += 2) {
-      const Pair pair = CombinePair(element(re), element(re + 1), re / 2, job.antennas, job.ports, job.width);
-      for (size_t i = 0; i < 2; ++i) {
-        matched[re + i] = pair.matched[i] * std::sqrt(0.5f);
-        gain[re + i] = pair.gain[i] / 2;
-      }
+  }
+  for (size_t re = 0; from.ports > 1 && re < count; re += 2) {
+    const Pair pair = CombinePair(element(re), element(re + 1), re / 2, from.antennas, from.ports, from.width);
+    for (size_t i = 0; i < 2; ++i) {
+      matched[re + i] = pair.matched[i] * std::sqrt(0.5f);
+      gain[re + i] = pair.gain[i] / 2;
     }
   }
 }

@@ -1,173 +1,137 @@
 // rcsmld._receiver. Each function is documented by its NumPy twin, which kernels.h names.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <algorithm>
-#include <numeric>
 #include <optional>
+#include <tuple>
 
-#include "receiver/kernels.h"
-
-namespace py = pybind11;
+#include "receiver/estimation_bindings.h"
 
 namespace rcsmld::receiver {
 namespace {
 
 template <typename T>
-using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Optional = std::optional<Array<T>>;
 
-void Require(bool condition, const char* message) {
-  if (!condition) throw py::value_error(message);
-}
+// The tuples of these names in estimation/channel.py and extraction.py.
+using Channel = std::tuple<Array<Complex>, Optional<Complex>, Optional<int32_t>>;
+using Mapping = std::tuple<Array<int32_t>, Array<int32_t>, Array<float>, Optional<Complex>>;
+using Rows = std::tuple<py::array, py::array, py::array, std::optional<py::array>>;
 
-size_t Size(const py::array& array, int axis) { return static_cast<size_t>(array.shape(axis)); }
-
-bool HasShape(const py::array& array, std::initializer_list<size_t> shape) {
-  return std::equal(shape.begin(), shape.end(), array.shape(), array.shape() + array.ndim(),
-                    [](size_t wanted, py::ssize_t actual) { return wanted == static_cast<size_t>(actual); });
-}
-
-template <typename T>
-std::vector<T> Copied(const Array<T>& array) {
-  return {array.data(), array.data() + array.size()};
-}
-
-PortFilter ReadPort(py::handle port, size_t first_row, const Filter& filter) {
-  const Array<Complex> analysis(port.attr("analysis")), synthesis(port.attr("synthesis"));
-  const Array<float> energy(port.attr("energy")), profile(port.attr("profile"));
-  const size_t modes = energy.size(), per_row = filter.subframes * (filter.width / kPilotSpacing);
-  const size_t rows = Size(analysis, 0) / per_row, length = filter.symbols + filter.width;
-  Require(rows > 0 && modes > 0 && HasShape(analysis, {rows * per_row, modes}) &&
-              HasShape(synthesis, {modes, filter.time_count * filter.frequency_count}) &&
-              HasShape(profile, {modes + 1, length}),
-          "a port's arrays do not fit the filter");
-  std::vector<float> mean_power;
-  for (const float* row = profile.data(); mean_power.size() <= modes; row += length) {
-    mean_power.push_back(std::accumulate(row, row + filter.symbols, 0.0f) / filter.symbols);
+// Subframe `index`, of which the first `least_symbols` symbols must be there.
+Received ReceivedAt(const Array<Complex>& grid, const Channel& channel, size_t index, size_t least_symbols) {
+  const auto& [responses, time_shapes, n_shapes] = channel;
+  Require(responses.ndim() == 5 && grid.ndim() == 4, "grid must have 4 axes and the channel 5");
+  const size_t count = Size(responses, 0), symbols = Size(responses, 1), rx = Size(responses, 2);
+  const size_t ports = Size(responses, 3), width = Size(responses, 4), grid_symbols = Size(grid, 1);
+  Require(HasShape(grid, {count, grid_symbols, rx, width}), "grid and channel must fit each other");
+  Require(rx <= kMaxAntennas && (ports == 1 || ports == 2 || ports == 4), "up to 8 antennas and 1, 2 or 4 ports");
+  Require(index < count && least_symbols <= std::min(symbols, grid_symbols), "an RE lies outside the grid");
+  Received found{symbols, rx, ports, width, symbols, grid.data() + index * grid_symbols * rx * width,
+                 responses.data() + index * symbols * rx * ports * width, nullptr};
+  if (time_shapes) {
+    Require(n_shapes && HasShape(*n_shapes, {count}) && HasShape(*time_shapes, {count, symbols, symbols}),
+            "the time shapes must fit the responses");
+    found.shapes = n_shapes->data()[index];
+    found.time_shapes = time_shapes->data() + index * symbols * symbols;
+    Require(found.shapes >= 1 && found.shapes <= symbols, "the number of time shapes is out of range");
   }
-  return {first_row, rows, modes, Copied(analysis), Copied(synthesis), Copied(energy), Copied(profile), mean_power};
+  return found;
 }
 
-Filter MakeFilter(size_t subframes, const Array<int32_t>& bands, const py::sequence& ports,
-                  const Array<Complex>& time_shapes, const Array<Complex>& frequency_shapes) {
-  Require(time_shapes.ndim() == 2 && frequency_shapes.ndim() == 2 && time_shapes.size() && frequency_shapes.size(),
-          "the shapes must be matrices");
-  Filter filter{subframes, 0, Size(time_shapes, 0), Size(frequency_shapes, 1), Size(time_shapes, 1),
-                Size(frequency_shapes, 0), {}, {}, Copied(time_shapes), Copied(frequency_shapes)};
-  Require(subframes > 0 && filter.width % kPilotSpacing == 0, "a window must hold whole pilots");
-  Require(bands.size() && HasShape(bands, {Size(bands, 0), 3}), "bands must be [n, 3]");
-  for (size_t i = 0; i < Size(bands, 0); ++i) {
-    const Band band{size_t(bands.at(i, 0)), size_t(bands.at(i, 1)), size_t(bands.at(i, 2))};
-    Require(band.first == (i ? filter.bands.back().end : 0) && band.window <= band.first && band.first < band.end &&
-                band.end <= band.window + filter.width,
-            "bands must follow each other, each within its window");
-    filter.bands.push_back(band);
-  }
-  for (const Band& band : filter.bands) {
-    Require(band.window + filter.width <= filter.bands.back().end, "a window reaches past the carrier");
-  }
-  size_t modes = 0;
-  for (size_t i = 0; i < ports.size(); ++i) {
-    filter.ports.push_back(ReadPort(py::object(ports[i]), filter.rows, filter));
-    filter.rows += filter.ports.back().rows;
-    modes += filter.ports.back().modes;
-  }
-  Require(modes < subframes * filter.rows * (filter.width / kPilotSpacing), "no pilots are left to measure the noise");
-  return filter;
-}
-
-// Subframe `start` of an output array, which must hold `count` more of the given shape.
-template <typename T, typename... Sizes>
-T* Output(const py::object& owner, const char* name, size_t start, size_t count, Sizes... shape) {
-  using Exact = py::array_t<T, py::array::c_style>;
-  const py::object found = owner.attr(name);
-  Require(Exact::check_(found), "an output has the wrong type or is not contiguous");
-  auto array = py::reinterpret_borrow<Exact>(found);
-  Require(HasShape(array, {Size(array, 0), shape...}) && start <= Size(array, 0) && count <= Size(array, 0) - start,
-          "an output has the wrong shape");
-  return array.mutable_data() + start * (shape * ...);
-}
-
-void SmoothInto(const Filter& filter, const Array<Complex>& pilots, const Array<Complex>& grid, float tx_evm,
-                const py::object& out, size_t start) {
-  const size_t count = Size(grid, 0), rx = Size(grid, 2), symbols = filter.symbols;
-  const size_t width = filter.bands.back().end, bands = filter.bands.size();
-  Require(rx >= 1 && rx <= kMaxAntennas && HasShape(grid, {count, symbols, rx, width}),
-          "grid must be [subframes, symbols, 1 to 8 antennas, subcarriers]");
-  Require(HasShape(pilots, {count + filter.subframes - 1, filter.rows, rx, width / kPilotSpacing}),
-          "pilots do not fit the grid and the filter");
-  const py::object spatial = out.attr("spatial");
-  const Smoothing job{filter, count, rx, width, tx_evm, pilots.data(), grid.data(),
-                      Output<Complex>(out, "grid", start, count, symbols, rx, width),
-                      Output<Complex>(out, "h", start, count, symbols, rx, filter.ports.size(), width),
-                      Output<float>(out, "error_var", start, count, symbols, width),
-                      Output<std::complex<double>>(spatial, "covariance", start, count, bands, rx, rx),
-                      Output<std::complex<double>>(spatial, "whitener", start, count, bands, rx, rx),
-                      Output<double>(spatial, "power", start, count, bands, rx),
-                      Output<float>(spatial, "misfit", start, count, bands)};
-  py::gil_scoped_release release;
-  Smooth(job);
-}
-
-bool AllBelow(const Array<int32_t>& indices, size_t limit) {
-  uint32_t highest = 0;
-  std::for_each_n(indices.data(), indices.size(), [&](uint32_t index) { highest = std::max(highest, index); });
-  return highest < limit;
-}
-
-py::tuple GatherGrant(const Array<Complex>& grid, const Array<Complex>& channel, float noise,
-                      const std::optional<Array<float>>& error_var, const Array<int32_t>& symbols,
-                      const Array<int32_t>& subcarriers, const Array<float>& gains,
-                      const std::optional<Array<Complex>>& precoders) {
-  Require(channel.ndim() == 4, "h must be [symbols, rx, ports, subcarriers]");
-  const size_t n_symbols = Size(channel, 0), rx = Size(channel, 1), ports = Size(channel, 2), width = Size(channel, 3);
-  const size_t count = symbols.size(), period = precoders ? Size(*precoders, 0) : 1;
-  const size_t layers = precoders ? Size(*precoders, 2) : 1, rx_out = precoders ? rx : 1;
-  Require(ports == 1 || ports == 2 || ports == 4, "there must be 1, 2 or 4 ports");
-  Require(HasShape(grid, {n_symbols, rx, width}) && HasShape(gains, {n_symbols}) &&
-              (!error_var || HasShape(*error_var, {n_symbols, width})),
-          "grid, gains and error_var must fit h");
-  Require(HasShape(subcarriers, {count}) && AllBelow(symbols, n_symbols) && AllBelow(subcarriers, width),
+Gathering PlanGathering(const Array<Complex>& grid, const Channel& channel, const Array<float>& noise_var,
+                        const Optional<float>& error_var, size_t index, const Mapping& mapping, const Rows& rows) {
+  const auto& [symbols, subcarriers, gains, precoders] = mapping;
+  const auto& [y, h, out_noise_var, ce_var] = rows;
+  const size_t n_symbols = gains.size(), count = symbols.size();
+  const Received from = ReceivedAt(grid, channel, index, n_symbols);
+  const size_t period = precoders ? Size(*precoders, 0) : 1, layers = precoders ? Size(*precoders, 2) : 1;
+  Require(HasShape(noise_var, {Size(grid, 0)}) &&
+              (!error_var || HasShape(*error_var, {Size(grid, 0), n_symbols, from.width})),
+          "noise_var and error_var must fit the grid");
+  Require(HasShape(subcarriers, {count}) && AllBelow(symbols, n_symbols) && AllBelow(subcarriers, from.width),
           "an RE lies outside the grid");
-  Require(!precoders || (precoders->size() && layers <= ports && HasShape(*precoders, {period, ports, layers})),
+  Require(!precoders ||
+              (precoders->size() && layers <= from.ports && HasShape(*precoders, {period, from.ports, layers})),
           "precoders must be [period, ports, layers]");
-  Require(precoders || (ports > 1 && count % 2 == 0), "transmit diversity needs pairs of ports and of REs");
-  Array<Complex> y({count, rx_out}), padded(count * rx_out * layers + kMaxLayers);
-  Array<Complex> h({count, rx_out, layers}, padded.data(), padded);
-  Array<float> noise_var(count), ce_var(count);
-  const Gathering job{count, rx, ports, width, layers, period, grid.data(), channel.data(), noise,
-                      error_var ? error_var->data() : nullptr, symbols.data(), subcarriers.data(), gains.data(),
-                      precoders ? precoders->data() : nullptr, y.mutable_data(), padded.mutable_data(),
-                      noise_var.mutable_data(), ce_var.mutable_data()};
-  {
-    py::gil_scoped_release release;
-    (precoders ? GatherPrecoded : GatherDiversity)(job);
-  }
-  return py::make_tuple(y, h, noise_var, ce_var);
+  Require(precoders || (from.ports > 1 && count % 2 == 0), "transmit diversity needs pairs of ports and of REs");
+  Require(h.ndim() == 3, "h must be [REs, rx, layers]");
+  const size_t rx = Size(h, 1), out_layers = Size(h, 2);
+  Require((precoders ? rx == from.antennas : rx >= 1) && layers <= out_layers && out_layers <= kMaxLayers,
+          "h must have room for the antennas and the layers");
+  return {from, count, layers, period, rx, out_layers, noise_var.data()[index],
+          error_var ? error_var->data() + index * n_symbols * from.width : nullptr, symbols.data(), subcarriers.data(),
+          gains.data(), precoders ? precoders->data() : nullptr, Writable<Complex>(y, {count, rx}),
+          Writable<Complex>(h, {count, rx, out_layers}), Writable<float>(out_noise_var, {count}),
+          ce_var ? Writable<float>(*ce_var, {count}) : nullptr};
 }
 
-py::tuple CombineGroups(const Array<Complex>& grid, const Array<Complex>& h, const Array<int32_t>& rows,
-                        const Array<int32_t>& symbols, const Array<int32_t>& subcarriers) {
-  Require(h.ndim() == 5 && HasShape(grid, {Size(h, 0), Size(grid, 1), Size(h, 2), Size(h, 4)}),
-          "grid [n, symbols, rx, subcarriers] and h [n, symbols, rx, ports, subcarriers] must fit each other");
-  const size_t groups = rows.size(), places = Size(symbols, 0), count = Size(symbols, 1), ports = Size(h, 3);
-  Require((ports == 1 || ports == 2 || ports == 4) && count % 2 == 0, "1, 2 or 4 ports and pairs of REs are needed");
-  Require((places == groups || places == 1) && symbols.ndim() == 2 && HasShape(subcarriers, {places, count}),
-          "symbols and subcarriers must be [rows or 1, REs]");
-  Require(AllBelow(rows, Size(h, 0)) && AllBelow(symbols, std::min(Size(grid, 1), Size(h, 1))) &&
-              AllBelow(subcarriers, Size(h, 4)),
+void Gather(
+    const std::vector<std::tuple<Array<Complex>, Channel, Array<float>, Optional<float>, size_t, Mapping, Rows>>& all) {
+  std::vector<Gathering> jobs;
+  for (const auto& arguments : all) jobs.push_back(std::apply(PlanGathering, arguments));
+  py::gil_scoped_release release;
+  for (const Gathering& job : jobs) (job.precoders ? GatherPrecoded : GatherDiversity)(job);
+}
+
+SearchPlan MakeSearchPlan(size_t width, const Array<int32_t>& symbols, const Array<int32_t>& subcarriers,
+                          const Array<float>& signs, const Array<int32_t>& pcfich_subcarriers,
+                          const Array<Complex>& pcfich, const std::vector<std::pair<Array<int32_t>, size_t>>& formats,
+                          const std::vector<std::array<uint32_t, 6>>& candidates) {
+  constexpr size_t kMostSymbols = 4, kLeastBits = 17, kMostBits = 80;
+  const size_t cces = Size(symbols, 1);
+  Require(HasShape(symbols, {kCfis, cces, kCceRes}) && HasShape(subcarriers, {kCfis, cces, kCceRes}) &&
+              HasShape(signs, {kFrame, cces, 2 * kCceRes}) && HasShape(pcfich_subcarriers, {kPcfichRes}) &&
+              HasShape(pcfich, {kFrame, kCfis, kPcfichRes}),
+          "the tables of the control region do not fit each other");
+  Require(AllBelow(symbols, kMostSymbols) && AllBelow(subcarriers, width) && AllBelow(pcfich_subcarriers, width),
           "an RE lies outside the grid");
-  Array<Complex> matched({groups, count});
-  Array<float> gain({groups, count});
-  const Combining job{groups, count, Size(h, 2), ports, Size(h, 4), Size(grid, 1), Size(h, 1), grid.data(), h.data(),
-                      rows.data(), symbols.data(), subcarriers.data(), places == 1 ? 0 : count, matched.mutable_data(),
-                      gain.mutable_data()};
-  {
-    py::gil_scoped_release release;
-    Combine(job);
+  SearchPlan plan{width, cces, {1, 1, 1}, Copied(symbols), Copied(subcarriers), Copied(pcfich_subcarriers),
+                  Copied(signs), Copied(pcfich), {}, {}};
+  for (size_t i = 0; i < plan.symbols.size(); ++i) {
+    size_t& length = plan.region_symbols[i / (cces * kCceRes)];
+    length = std::max<size_t>(length, plan.symbols[i] + 1);
   }
-  return py::make_tuple(matched, gain);
+  for (const auto& [order, wrap] : formats) {
+    const size_t length = order.size();
+    Require(length % 3 == 0 && length >= 3 * kLeastBits && length <= 3 * kMostBits && AllBelow(order, length),
+            "a format's order must list three streams of 17 to 80 bits");
+    plan.formats.push_back({Copied(order), wrap});
+  }
+  for (const auto& [subframe, cfi, format, rnti, level, first] : candidates) {
+    Require(subframe < kFrame && cfi - 1 < kCfis && format < formats.size() && level && size_t{first} + level <= cces,
+            "a candidate lies outside the control region");
+    plan.candidates[subframe][cfi - 1].push_back({format, rnti, level, first});
+  }
+  return plan;
+}
+
+// Too brief to be worth handing the interpreter to another thread.
+auto ScoreAllCfis(const SearchPlan& plan, size_t tti, const Array<Complex>& grid, const Channel& channel) {
+  Require(Size(grid, 3) == plan.width, "the grid does not fit the plan");
+  std::vector<std::array<float, kCfis>> scores;
+  std::vector<Complex> scratch;
+  for (size_t row = 0; row < Size(grid, 0); ++row) {
+    scores.push_back(ScoreCfis(plan, ReceivedAt(grid, channel, row, 1), (tti + row) % kFrame, scratch));
+  }
+  return scores;
+}
+
+// Each hit as (attempt, RNTI, format, word, level, first CCE, evidence).
+auto SearchAll(const SearchPlan& plan, size_t tti, const Array<Complex>& grid, const Channel& channel,
+               const std::vector<size_t>& rows, const std::vector<size_t>& cfis, double enough) {
+  Require(Size(grid, 3) == plan.width && rows.size() == cfis.size(), "the grid or the CFIs do not fit");
+  std::vector<Attempt> attempts;
+  for (size_t i = 0; i < rows.size(); ++i) {
+    Require(cfis[i] - 1 < kCfis, "a CFI must be 1 to 3");
+    const Received received = ReceivedAt(grid, channel, rows[i], plan.region_symbols[cfis[i] - 1]);
+    attempts.push_back({received, (tti + rows[i]) % kFrame, cfis[i]});
+  }
+  py::gil_scoped_release release;
+  std::vector<std::tuple<size_t, uint32_t, uint32_t, uint64_t, uint32_t, uint32_t, double>> hits;
+  for (const auto& [attempt, place, word, evidence] : Search(plan, attempts, enough)) {
+    hits.emplace_back(attempt, place.rnti, place.format, word, place.level, place.first, evidence);
+  }
+  return hits;
 }
 
 double WeighEvidence(const Array<float>& soft, const Array<float>& gain, const Array<uint8_t>& bits, size_t dci_bits) {
@@ -181,7 +145,12 @@ double WeighEvidence(const Array<float>& soft, const Array<float>& gain, const A
 PYBIND11_MODULE(_receiver, module) {
   using namespace rcsmld::receiver;
   py::class_<Filter>(module, "Filter").def(py::init(&MakeFilter)).def("smooth", &SmoothInto);
-  module.def("gather", &GatherGrant);
-  module.def("combine", &CombineGroups);
+  py::class_<SearchPlan>(module, "SearchPlan")
+      .def(py::init(&MakeSearchPlan))
+      .def("cfi_scores", &ScoreAllCfis)
+      .def("search", &SearchAll);
+  module.def("observe", &ObserveInto);
+  module.def("coherence", &CoherenceOf);
+  module.def("gather", &Gather);
   module.def("evidence", &WeighEvidence);
 }

@@ -48,6 +48,7 @@ inline std::complex<double> DotEntryByEntry(const Complex* a, const Complex* b, 
 #if HWY_TARGET == HWY_SCALAR  // a single lane cannot hold a complex number
 
 inline void Multiply(const Product& p) { MultiplyEntryByEntry(p); }
+inline void MultiplyOneRow(const Product& p) { MultiplyEntryByEntry(p); }
 inline std::complex<double> Dot(const Complex* a, const Complex* b, size_t n) { return DotEntryByEntry(a, b, n); }
 
 #else
@@ -65,37 +66,47 @@ HWY_INLINE hn::Vec<Floats> TimesJ(hn::Vec<Floats> values) {
   return hn::Mul(hn::Reverse2(d, values), hn::OddEven(hn::Set(d, 1.0f), hn::Set(d, -1.0f)));
 }
 
-// kRows rows from `row` on. The last vector of a row overlaps the one before it rather than run past the end.
+// kRows rows from `row` on, and the columns `first` to `end`, which kVectors must divide unless it is 1. The last
+// vector of a row overlaps the one before it rather than run past the end.
 template <size_t kRows, size_t kVectors>
-void MultiplyRows(const Product p, size_t row) {
+HWY_INLINE void MultiplyRows(const Product p, size_t row, size_t first, size_t end) {
   const Floats d;
-  const Complex* left = p.left + row * p.left_stride;
-  Complex* out = p.out + row * p.out_stride;
-  for (size_t column = 0; column < p.columns; column += kVectors * kEntries) {
-    size_t at[kVectors];
+  const auto signs = hn::OddEven(hn::Set(d, 1.0f), hn::Set(d, -1.0f));
+  for (size_t column = first; column < end; column += kVectors * kEntries) {
+    const size_t at = kVectors == 1 ? std::min(column, end - kEntries) : column;
+    const Complex *left = p.left + row * p.left_stride, *right = p.right + at;
     hn::Vec<Floats> by_real[kRows * kVectors], by_imag[kRows * kVectors];
-    for (size_t v = 0; v < kVectors; ++v) at[v] = std::min(column + v * kEntries, p.columns - kEntries);
     for (size_t i = 0; i < kRows * kVectors; ++i) by_real[i] = by_imag[i] = hn::Zero(d);
     size_t k = 0;
     do {
       for (size_t i = 0; i < kRows * kVectors; ++i) {
         const float* factor = reinterpret_cast<const float*>(left + i / kVectors * p.left_stride + k);
-        const auto entries = LoadEntries(p.right + k * p.right_stride + at[i % kVectors]);
+        const auto entries = LoadEntries(right + k * p.right_stride + i % kVectors * kEntries);
         by_real[i] = hn::MulAdd(hn::Set(d, factor[0]), entries, by_real[i]);
         by_imag[i] = hn::MulAdd(hn::Set(d, factor[1]), entries, by_imag[i]);
       }
     } while (++k < p.depth);
     for (size_t i = 0; i < kRows * kVectors; ++i) {
-      float* to = reinterpret_cast<float*>(out + i / kVectors * p.out_stride + at[i % kVectors]);
-      hn::StoreU(hn::Add(by_real[i], TimesJ(by_imag[i])), d, to);
+      Complex* to = p.out + (row + i / kVectors) * p.out_stride + at + i % kVectors * kEntries;
+      hn::StoreU(hn::MulAdd(hn::Reverse2(d, by_imag[i]), signs, by_real[i]), d, reinterpret_cast<float*>(to));
     }
   }
 }
 
-inline void Multiply(const Product& p) {
+HWY_INLINE void MultiplyOneRow(const Product& p, size_t row = 0) {
   if (p.columns < kEntries) return MultiplyEntryByEntry(p);
-  for (size_t row = 0; row + 2 <= p.rows; row += 2) MultiplyRows<2, 3>(p, row);
-  if (p.rows % 2) MultiplyRows<1, 3>(p, p.rows - 1);
+  const size_t wide = p.columns - p.columns % (6 * kEntries);
+  MultiplyRows<1, 6>(p, row, 0, wide);
+  MultiplyRows<1, 1>(p, row, wide, p.columns);
+}
+
+inline HWY_NOINLINE void Multiply(const Product& p) {
+  if (p.columns < kEntries) return MultiplyEntryByEntry(p);
+  const size_t wide = p.columns - p.columns % (3 * kEntries), pairs = p.rows - p.rows % 2;
+  for (size_t row = 0; row < pairs; row += 2) MultiplyRows<2, 3>(p, row, 0, wide);
+  for (size_t row = 0; row + 4 <= pairs; row += 4) MultiplyRows<4, 1>(p, row, wide, p.columns);
+  if (pairs % 4) MultiplyRows<2, 1>(p, pairs - 2, wide, p.columns);
+  if (p.rows % 2) MultiplyOneRow(p, pairs);
 }
 
 // The sum of a[k] conj(b[k]).

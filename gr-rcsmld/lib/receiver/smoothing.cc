@@ -43,7 +43,6 @@ class BandSmoother {
     seen_.resize(padded_);
     uncertainty_.resize(rx_ * padded_);
     shapes_.resize(rx_ * filter_.time_count * filter_.frequency_count);
-    responses_.resize(rx_ * filter_.time_count * filter_.width);
     error_.resize(filter_.symbols + filter_.width);
   }
 
@@ -171,17 +170,16 @@ class BandSmoother {
     }
     const size_t times = filter_.time_count, frequencies = filter_.frequency_count, shapes = times * frequencies;
     const size_t covered = band_.end - band_.first, ports = filter_.ports.size();
-    const size_t per_symbol = rx_ * ports * job_.subcarriers;
+    const size_t per_shape = rx_ * ports * job_.subcarriers;
     const Complex* modes = whitened_.data();
     for (size_t number = 0; number < ports; ++number) {
       const PortFilter& port = filter_.ports[number];
       Multiply({rx_, port.modes, shapes, modes, padded_, port.synthesis.data(), shapes, shapes_.data(), shapes});
-      Multiply({rx_ * times, frequencies, covered, shapes_.data(), frequencies,
-                &filter_.frequency_shapes[band_.first - band_.window], filter_.width, responses_.data(), covered});
-      for (size_t i = 0; i < rx_; ++i) {
-        Complex* h = job_.h + subframe_ * filter_.symbols * per_symbol + (i * ports + number) * job_.subcarriers;
-        Multiply({filter_.symbols, times, covered, filter_.time_shapes.data(), times, &responses_[i * times * covered],
-                  covered, h + band_.first, per_symbol});
+      for (size_t t = 0; t < times; ++t) {
+        Complex* to = job_.responses + (subframe_ * filter_.symbols + t) * per_shape + number * job_.subcarriers;
+        Multiply({rx_, frequencies, covered, &shapes_[t * frequencies], shapes,
+                  &filter_.frequency_shapes[band_.first - band_.window], filter_.width, to + band_.first,
+                  ports * job_.subcarriers});
       }
       modes += port.modes;
     }
@@ -233,7 +231,7 @@ class BandSmoother {
 
   size_t subframe_, place_;
   Band band_;
-  std::vector<Complex> observed_, projected_, whitened_, shapes_, responses_;
+  std::vector<Complex> observed_, projected_, whitened_, shapes_;
   std::vector<float> seen_, uncertainty_, error_;
   Complex whitener_[kMaxAntennas * kMaxAntennas];
   float prior_[kMaxAntennas], gain_[kMaxAntennas];
@@ -243,6 +241,12 @@ void SmoothAll(const Smoothing& job) {
   BandSmoother smoother(job);
   for (size_t subframe = 0; subframe < job.count; ++subframe) {
     for (size_t band = 0; band < job.filter.bands.size(); ++band) smoother.Run(subframe, band);
+    const size_t symbols = job.filter.symbols, times = job.filter.time_count;
+    job.n_shapes[subframe] = times;
+    for (size_t symbol = 0; symbol < symbols; ++symbol) {
+      const Complex* shapes = &job.filter.time_shapes[symbol * times];
+      std::copy_n(shapes, times, job.time_shapes + (subframe * symbols + symbol) * symbols);
+    }
   }
 }
 

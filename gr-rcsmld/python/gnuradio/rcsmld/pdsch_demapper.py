@@ -1,5 +1,7 @@
 """From resource grids to the detector's input."""
 
+import math
+from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
@@ -10,14 +12,15 @@ from gnuradio.rcsmld.base import Block, optional_ports
 from gnuradio.rcsmld.element_block import BATCH
 from gnuradio.rcsmld.messages import Outlet
 from gnuradio.rcsmld.observation_block import observation_types
-from gnuradio.rcsmld.output_queue import OutputQueue, packet_tags
+from gnuradio.rcsmld.output_queue import packet_tags
 from gnuradio.rcsmld.user_equipment import ue_or_none
 
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import TTI_PERIOD, Cell
 from rcsmld.receiver.demapper import Demapper
 from rcsmld.receiver.events import Event
-from rcsmld.receiver.records import Allocation, Subframes
+from rcsmld.receiver.extraction import Placement, gather
+from rcsmld.receiver.records import Subframes
 
 _symbol_tags = lru_cache(maxsize=256)(packet_tags)
 
@@ -43,10 +46,10 @@ class pdsch_demapper(Block):
         out_sig = optional_ports(3, observation_types(n_antennas, max_layers))
         self._demapper = Demapper(ue_or_none(rnti, tm, p_a_db, p_b, qam256=qam256), tx_evm)
         super().__init__("pdsch_demapper", optional_ports(1, [np.complex64] * 2), out_sig)
-        self.set_output_multiple(BATCH)
+        self.set_output_multiple(BATCH)  # room for the largest grant
         self.outlet = Outlet(self, ["status"])
         self._n_antennas, self._max_layers = n_antennas, max_layers
-        self._queue = OutputQueue(self)
+        self._queue: deque[Placement] = deque()
         self._cell: Cell | None = None
         self._bits_per_layer: tuple[int, ...] = ()
         self._true_noise_var = 0.0
@@ -61,9 +64,9 @@ class pdsch_demapper(Block):
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if not self._queue:
             self._take(self._read(inputs))
-        return self._queue.write(outputs)
+        return self._write(outputs)
 
-    def _read(self, inputs: Sequence[np.ndarray]) -> list[Allocation | Event]:
+    def _read(self, inputs: Sequence[np.ndarray]) -> list[Placement | Event]:
         """Consume a break, or all the whole subframes up to the next break or new lock."""
         first, available = self.nitems_read(0), len(inputs[0])
         breaks, cells, ttis = (
@@ -73,13 +76,13 @@ class pdsch_demapper(Block):
         self._needed = [1, 0]
         if 0 in breaks:
             self.consume(0, 1)
-            return self._demapper.finish() if pmt.is_true(breaks[0]) else self._demapper.flush()
+            return self._demapper.locate_held(final=pmt.is_true(breaks[0]))
         cell = self._cell = tags.read_cell(cells[0]) if 0 in cells else self._cell
         if cell is None or 0 not in ttis:
             raise UserError(f"input 0 (grid): item {first} lacks the cell or subframe tag that front_end sets")
 
         shape = cell.n_symbols, self._n_antennas, cell.n_subcarriers
-        size, tti = int(np.prod(shape)), pmt.to_long(ttis[0])
+        size, tti = math.prod(shape), pmt.to_long(ttis[0])
         lengths = [pmt.to_long(tag.value) for tag in self.get_tags_in_window(0, 0, 1, tags.PACKET_LEN)]
         if lengths != [size // cell.n_symbols]:
             wanted = f"{self._n_antennas} antennas of {cell.n_subcarriers} subcarriers"
@@ -96,8 +99,10 @@ class pdsch_demapper(Block):
             if index * size not in ttis or pmt.to_long(ttis[index * size]) != (tti + index) % TTI_PERIOD:
                 raise UserError(f"input 0 (grid): item {first + index * size} lacks the next subframe's tag")
 
-        subframes = Subframes(cell, tti, inputs[0][: count * size].reshape(count, *shape), continues=0 not in cells)
-        found = self._demapper.push(subframes, *self._true_channel(inputs, subframes))
+        grid = inputs[0][: count * size].reshape(count, *shape)
+        # The estimator copies what it needs. With the true channel there is none, and the grid outlasts this call.
+        subframes = Subframes(cell, tti, grid.copy() if len(inputs) > 1 else grid, continues=0 not in cells)
+        found = self._demapper.locate(subframes, *self._true_channel(inputs, subframes))
         self.consume(0, count * size)
         return found
 
@@ -114,17 +119,34 @@ class pdsch_demapper(Block):
         self.consume(1, items)
         return h, noise_var
 
-    def _take(self, found: Iterable[Allocation | Event]) -> None:
+    def _take(self, found: Iterable[Placement | Event]) -> None:
         for item in found:
-            if not isinstance(item, Allocation):
+            if not isinstance(item, Placement):
                 self.outlet.publish_events([item])
-                continue
-            bits_per_layer = item.grant.bits_per_layer
-            if len(bits_per_layer) > self._max_layers:
-                raise UserError(f"a grant has {len(bits_per_layer)} layers, but max_layers is {self._max_layers}")
-            grant = tags.grant_value(item.cell, item.tti, item.grant, len(item.y))
-            marks = [*_symbol_tags(item.res_per_symbol), (0, tags.GRANT, grant)]
-            if bits_per_layer != self._bits_per_layer:
-                self._bits_per_layer = bits_per_layer
-                marks.append((0, tags.SETTINGS, tags.settings_value(bits_per_layer)))
-            self._queue.append([item.y, item.h, item.noise_var, item.ce_var], marks)
+            elif (layers := len(item.bits_per_layer)) > self._max_layers:
+                raise UserError(f"a grant has {layers} layers, but max_layers is {self._max_layers}")
+            else:
+                self._queue.append(item)
+
+    def _write(self, outputs: Sequence[np.ndarray]) -> int:
+        """As many whole grants as there is room for, straight into the scheduler's buffers."""
+        y, h, noise_var, *ce_var = outputs
+        jobs, done, first_item = [], 0, self.nitems_written(0)
+        while self._queue and (end := done + self._queue[0].n_res) <= len(y):
+            placement, rows = self._queue.popleft(), slice(done, end)
+            jobs.append((placement, (y[rows], h[rows], noise_var[rows], ce_var[0][rows] if ce_var else None)))
+            self._add_tags(placement, first_item + done)
+            done = end
+        if jobs:
+            gather(jobs)
+        return done
+
+    def _add_tags(self, placement: Placement, first_item: int) -> None:
+        add_tag = self.gateway.add_item_tag
+        for offset, key, value in _symbol_tags(placement.res_per_symbol):
+            add_tag(0, first_item + offset, key, value)
+        grant = tags.grant_value(placement.estimate.cell, placement.tti, placement.grant, placement.n_res)
+        add_tag(0, first_item, tags.GRANT, grant)
+        if placement.bits_per_layer != self._bits_per_layer:
+            self._bits_per_layer = placement.bits_per_layer
+            add_tag(0, first_item, tags.SETTINGS, tags.settings_value(placement.bits_per_layer))

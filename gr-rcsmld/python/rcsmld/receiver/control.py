@@ -5,12 +5,14 @@ from collections import deque
 
 import numpy as np
 
-from rcsmld.lte import dci, pdcch
+from rcsmld.lte import dci
 from rcsmld.lte.cell import TTI_PERIOD, Cell
+from rcsmld.lte.control_region import CCE_BITS, possible_cfis
 from rcsmld.lte.dci_grant import UnusableDci, read_grant
 from rcsmld.lte.grant import SI_RNTI, Grant, is_sib1_subframe
 from rcsmld.lte.ue import UeConfig
-from rcsmld.receiver.dci_evidence import evidence, highest_evidence
+from rcsmld.receiver.dci_evidence import highest_evidence
+from rcsmld.receiver.estimation import Channel
 from rcsmld.receiver.events import Notice
 from rcsmld.receiver.pdcch_search import ControlRegions, Hit
 
@@ -43,9 +45,12 @@ class ControlDecoder:
             else:
                 wanted.append((ue.rnti, dci.FORMAT_OF_MODE[ue.tm]))
         self._wanted = tuple(wanted)
+        self._sizes = {dci_format: dci.size(cell, dci_format) for _, dci_format in wanted}
         self._recent: dict[int, deque[tuple]] = {rnti: deque(maxlen=_REMEMBERED_GRANTS) for rnti, _ in wanted}
 
-    def decode(self, tti: int, grid: np.ndarray, h: np.ndarray, noise_var: np.ndarray) -> list[tuple[int, list[Grant]]]:
+    def decode(
+        self, tti: int, grid: np.ndarray, h: np.ndarray | Channel, noise_var: np.ndarray
+    ) -> list[tuple[int, list[Grant]]]:
         """(CFI, grants) of each subframe from `tti` on. An RNTI gets one grant at most, and SI-RNTI's comes first.
 
         grid [n, symbols, rx, subcarriers], h [n, symbols, rx, ports, subcarriers], noise_var [n].
@@ -54,37 +59,43 @@ class ControlDecoder:
         if not len(grid):
             return []
         regions = ControlRegions(self._cell, tti, grid, h)
-        scores = regions.cfi_scores()
-        rows = np.arange(len(grid))
-        best, second, _ = np.argsort(-scores, axis=1, kind="stable").T
-        unsure = (scores[rows, best] - scores[rows, second] < _SURE_CFI * np.asarray(noise_var)).nonzero()[0]
-        cfis = np.concatenate([best, second[unsure]]) + 1
-        hits = regions.search(self._wanted, np.concatenate([rows, unsure]), cfis)
-        second_tries = {row: len(rows) + n for n, row in enumerate(unsure.tolist())}
+        count, possible = len(grid), possible_cfis(self._cell)
+        rows, cfis = list(range(count)), [0] * count
+        second_tries = {}
+        for row, (scores, noise) in enumerate(zip(regions.cfi_scores(), np.asarray(noise_var).tolist(), strict=True)):
+            cfis[row], *others = sorted(possible, key=(0.0, *scores).__getitem__, reverse=True)
+            if others and scores[cfis[row] - 1] - scores[others[0] - 1] < _SURE_CFI * noise:
+                second_tries[row] = len(rows)
+                rows.append(row)
+                cfis.append(others[0])
+        hits = regions.search(self._wanted, rows, cfis, enough=_EVIDENCE)
         results = []
-        for row in range(len(rows)):
+        for row in range(count):
             now = (tti + row) % TTI_PERIOD
             tried, grants = row, self._grants(now, hits[row])
             if not grants and row in second_tries and (grants := self._grants(now, hits[second_tries[row]])):
                 tried = second_tries[row]
-            results.append((int(cfis[tried]), grants))
+            results.append((cfis[tried], grants))
         return results
 
     def _grants(self, tti: int, hits: list[Hit]) -> list[Grant]:
-        grants = (self._grant(tti, [hit for hit in hits if hit.rnti == rnti]) for rnti in self._recent)
-        return [grant for grant in grants if grant is not None]
+        grants = []
+        for rnti in self._recent:
+            own = [hit for hit in hits if hit.rnti == rnti]
+            if own and (grant := self._grant(tti, own)):
+                grants.append(grant)
+        return grants
 
     def _grant(self, tti: int, hits: list[Hit]) -> Grant | None:
         """The likeliest of one RNTI's hits, if it is likely enough."""
-        accepted: dict[tuple[str, int], tuple[float, Grant]] = {}
+        accepted: dict[tuple[str, int], tuple[float, Grant, tuple]] = {}
         for hit in hits:
             # A DCI also decodes from the first CCEs of its place, and from larger places that start with them.
             if (hit.dci_format, hit.word) in accepted:
                 continue
-            size = dci.size(self._cell, hit.dci_format)
-            score = evidence(hit.soft, hit.gain, pdcch.coded_bits(hit.word, size, hit.rnti, hit.place.level), size)
+            size, score = self._sizes[hit.dci_format], hit.evidence
             needed = _EVIDENCE_FOR_SIB1 if hit.rnti == SI_RNTI and is_sib1_subframe(tti) else _EVIDENCE
-            needed = min(needed, highest_evidence(len(hit.soft), size) - _EVIDENCE_SHORTFALL)
+            needed = min(needed, highest_evidence(hit.place.level * CCE_BITS, size) - _EVIDENCE_SHORTFALL)
             try:
                 grant = read_grant(self._cell, self._ue, tti, hit.rnti, hit.dci_format, hit.word)
             except UnusableDci as error:
@@ -94,14 +105,14 @@ class ControlDecoder:
                 continue
             if grant is None:
                 continue
-            if _habit(grant) in self._recent[hit.rnti]:
+            if (habit := _habit(grant)) in self._recent[hit.rnti]:
                 score += max(size - _UNFORESEEN_BITS, 0) * math.log(2)
             if score >= needed:
-                accepted[hit.dci_format, hit.word] = score, grant
+                accepted[hit.dci_format, hit.word] = score, grant, habit
         if not accepted:
             return None
-        _, grant = max(accepted.values(), key=lambda scored: scored[0])
-        if (habit := _habit(grant)) not in self._recent[grant.rnti]:
+        _, grant, habit = max(accepted.values(), key=lambda scored: scored[0])
+        if habit not in self._recent[grant.rnti]:
             self._recent[grant.rnti].append(habit)
         return grant
 

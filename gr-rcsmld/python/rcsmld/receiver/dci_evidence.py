@@ -20,9 +20,10 @@ def highest_evidence(coded_bits: int, dci_bits: int) -> float:
 def evidence(soft: np.ndarray, gain: np.ndarray, bits: np.ndarray, dci_bits: int) -> float:
     """ln of how much likelier the soft values are if some DCI of this size was sent to the RNTI than if none was.
 
-    soft [n] and gain [n / 2] are a Hit's, and bits [n] its DCI coded again. The rival explanations are noise alone
-    and other UEs' QPSK; the better one counts. Amplitude and noise are fitted here, since the PDCCH's power is not
-    signalled and its interference differs from that on the CRS. About one chance match in 1000 gives more than 14.
+    soft [n] and gain [n / 2] are a candidate's descrambled soft values and the channel's power at its REs, and bits [n]
+    its DCI coded again. The rival explanations are noise alone and other UEs' QPSK; the better one counts. Amplitude
+    and noise are fitted here, since the PDCCH's power is not signalled and its interference differs from that on the
+    CRS. About one chance match in 1000 gives more than 14.
     """
     return _receiver.evidence(soft, gain, bits, dci_bits)
 

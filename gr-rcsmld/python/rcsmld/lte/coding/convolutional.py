@@ -23,7 +23,7 @@ def subblock_permutation(n: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=128)
-def _circular_buffer(n: int) -> np.ndarray:
+def circular_buffer(n: int) -> np.ndarray:
     """The order in which the coded bits [3, n], flattened, are sent."""
     return (np.arange(3)[:, None] * n + subblock_permutation(n)).ravel().astype(np.uint16)
 
@@ -45,14 +45,14 @@ def encode(bits: np.ndarray, e: int) -> np.ndarray:
     """Encode bits [..., n] and match them to uint8 [..., e]."""
     streams = encode_streams(bits)
     n = streams.shape[-1]
-    return streams.reshape(*streams.shape[:-2], 3 * n).take(_circular_buffer(n).take(np.arange(e), mode="wrap"), -1)
+    return streams.reshape(*streams.shape[:-2], 3 * n).take(circular_buffer(n).take(np.arange(e), mode="wrap"), -1)
 
 
 def recover(llr: np.ndarray, n: int) -> np.ndarray:
     """Undo the rate matching: LLRs [..., e] to float32 [..., 3, n]. Repeats add up, and punctured bits are 0."""
     llr = np.asarray(llr, np.float32)
     batch = llr.shape[:-1]
-    return _coding.recover_repeats(llr.reshape(prod(batch), llr.shape[-1]), _circular_buffer(n)).reshape(*batch, 3, n)
+    return _coding.recover_repeats(llr.reshape(prod(batch), llr.shape[-1]), circular_buffer(n)).reshape(*batch, 3, n)
 
 
 def wrap_steps(n: int) -> int:

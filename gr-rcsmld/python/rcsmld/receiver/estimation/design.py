@@ -42,7 +42,7 @@ class WienerFilter:
     ports: tuple[PortFilter, ...]
     time_shapes: np.ndarray  # complex64 [symbols, time shapes]
     frequency_shapes: np.ndarray  # complex64 [frequency shapes, subcarriers of a window]
-    smooth: Callable[..., None]  # `reference.smooth` less its first two arguments, in native code
+    smooth: Callable[..., list[tuple[float, float]]]  # `reference.smooth` less its first two arguments, in native code
 
 
 class FilterFamily:
@@ -65,7 +65,7 @@ class FilterFamily:
         """The eigenvectors [points, shapes] that matter, with the share of the channel's power in each."""
         powers, vectors = np.linalg.eigh(covariance / len(covariance))
         count = max(1, int((powers > self._faintest / _USUAL_PILOTS).sum()))
-        return vectors[:, ::-1][:, :count], powers[::-1][:count]
+        return np.ascontiguousarray(vectors[:, ::-1][:, :count]), powers[::-1][:count]
 
     @single_threaded()
     def _design(self, past: int, ahead: int) -> WienerFilter:
@@ -106,8 +106,8 @@ class FilterFamily:
         energy, mixtures = energy[::-1][:count], np.ascontiguousarray(mixtures[:, ::-1][:, :count])
         synthesis = mixtures.T @ terms.reshape(len(terms), -1)
         modes = synthesis.reshape(count, *terms.shape[1:])
-        by_symbol = _squared(self._time_shapes @ modes).sum(2) / len(self._frequency_shapes)
-        by_subcarrier = _squared(modes @ self._frequency_shapes.T).sum(1) / len(self._time_shapes)
+        by_symbol = _squared(np.tensordot(modes, self._time_shapes, (1, 1))).sum(1) / len(self._frequency_shapes)
+        by_subcarrier = _squared(np.tensordot(modes, self._frequency_shapes, (2, 1))).sum(1) / len(self._time_shapes)
         profile = np.concatenate([by_symbol, by_subcarrier], axis=1)
         return PortFilter(
             analysis=(observed @ (mixtures / np.sqrt(energy))).conj().astype(np.complex64),

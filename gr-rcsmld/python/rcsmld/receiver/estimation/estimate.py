@@ -6,6 +6,7 @@ import numpy as np
 
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import Cell
+from rcsmld.receiver.estimation.channel import Channel
 from rcsmld.receiver.estimation.layout import layout_of
 from rcsmld.receiver.records import Subframes
 
@@ -48,7 +49,7 @@ class ChannelEstimate:
     cell: Cell
     tti: int  # of the first
     grid: np.ndarray  # complex64 [subframes, symbols, rx, subcarriers]
-    h: np.ndarray  # complex64 [subframes, symbols, rx, ports, subcarriers]
+    channel: Channel
     noise_var: np.ndarray  # float32 [subframes]
     error_var: np.ndarray | None = None  # float32 [subframes, symbols, subcarriers], of one entry of h
     spatial: SpatialStatistics | None = None  # None for a known channel, as is error_var
@@ -61,10 +62,15 @@ class ChannelEstimate:
         if channel.shape != shape:
             raise UserError(f"the true channel must have shape {shape}, not {channel.shape}")
         grid, h = (np.ascontiguousarray(array, np.complex64) for array in (subframes.grid, channel))
-        return cls(subframes.cell, subframes.tti, grid, h, np.full(count, noise_var, np.float32))
+        return cls(subframes.cell, subframes.tti, grid, Channel(h), np.full(count, noise_var, np.float32))
 
     def __len__(self) -> int:
         return len(self.grid)
+
+    @property
+    def h(self) -> np.ndarray:
+        """complex64 [subframes, symbols, rx, ports, subcarriers], worked out at each use."""
+        return self.channel.written_out()
 
     def snr(self) -> float:
         """Pilot power over noise, averaged over subframes, ports and antennas; from 1e-10 to 1e10."""

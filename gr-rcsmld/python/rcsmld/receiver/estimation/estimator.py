@@ -6,6 +6,7 @@ import numpy as np
 
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import TTI_PERIOD
+from rcsmld.receiver.estimation.channel import Channel
 from rcsmld.receiver.estimation.estimate import ChannelEstimate, SpatialStatistics
 from rcsmld.receiver.estimation.layout import layout_of
 from rcsmld.receiver.estimation.stream import PilotStream
@@ -73,11 +74,16 @@ class ChannelEstimator:
             memory = np.empty(end, np.uint8)
         if reuse:
             self._memory = memory
+        channel = Channel(
+            memory[grid_end:h_end].view(np.complex64).reshape(*plane[:2], n_rx, cell.n_ports, -1),
+            np.empty((count, cell.n_symbols, cell.n_symbols), np.complex64),
+            np.empty(count, np.int32),
+        )
         return ChannelEstimate(
             cell,
             tti % TTI_PERIOD,
             grid=memory[:grid_end].view(np.complex64).reshape(*plane[:2], n_rx, -1),
-            h=memory[grid_end:h_end].view(np.complex64).reshape(*plane[:2], n_rx, cell.n_ports, -1),
+            channel=channel,
             noise_var=np.ones(count, np.float32),
             error_var=memory[h_end:end].view(np.float32).reshape(plane),
             spatial=SpatialStatistics.empty(count, len(stream.layout.bands), n_rx),

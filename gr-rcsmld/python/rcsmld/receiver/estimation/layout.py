@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+import rcsmld._receiver as _receiver
 from rcsmld.lte import crs, ofdm
 from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
 from rcsmld.lte.crs import PILOT_SPACING
@@ -18,6 +19,7 @@ class PilotLayout:
     """A row is the pilots of one port in one symbol. Rows are listed by port, then by symbol.
 
     row_port, row_symbol, row_first     int [rows]: a row's port, symbol and first subcarrier
+    conjugates      complex64 [10, rows, 2 * n_prb]: of what the pilots carry in each subframe
     symbol_times    seconds from the start of the subframe, [symbols]
     bands           int32 [bands, 3]: the first subcarrier of the window that a band is estimated from, then the
                     first and the end of the subcarriers that it covers
@@ -28,13 +30,11 @@ class PilotLayout:
         self.cell = cell
         by_subframe = [[crs.pilots(cell, subframe, port) for port in range(cell.n_ports)] for subframe in range(10)]
         symbols, firsts, _ = zip(*by_subframe[0], strict=True)
-        self.row_symbol, self.row_first = np.concatenate(symbols), np.concatenate(firsts)
+        self.row_symbol, self.row_first = (np.concatenate(rows).astype(np.int32) for rows in (symbols, firsts))
         self.row_port = np.repeat(np.arange(cell.n_ports), [len(rows) for rows in symbols])
         self.symbol_times = ofdm.symbol_starts(cell) / cell.sample_rate
         values = np.array([np.concatenate([port[2] for port in ports]) for ports in by_subframe])
-        # Products with +-1 +-j are exact, so NumPy rounds them alike wherever they lie in a batch.
-        self._conjugates = np.round(values.conj())
-        self._indices: dict[int, np.ndarray] = {}
+        self.conjugates = values.conj()
         if cell.n_subcarriers <= _WINDOW_SUBCARRIERS:
             self.bands = np.array([[0, 0, cell.n_subcarriers]], np.int32)
             self.window_hz = SUBCARRIER_HZ * ofdm.subcarrier_frequencies(cell.n_subcarriers).astype(float)
@@ -48,16 +48,12 @@ class PilotLayout:
             np.arange(len(self.bands), dtype=np.int32), np.diff(self.bands[:, 1:])[:, 0]
         )
 
-    def observe(self, tti: int, grid: np.ndarray) -> np.ndarray:
+    def observe(self, tti: int, grid: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The noisy channel at each pilot: grid [subframes, ...] -> complex64 [subframes, rows, rx, 2 * n_prb]."""
-        count, _, n_rx, n_subcarriers = grid.shape
-        if n_rx not in self._indices:
-            starts = (self.row_symbol[:, None] * n_rx + np.arange(n_rx)) * n_subcarriers + self.row_first[:, None]
-            self._indices[n_rx] = starts[:, :, None] + np.arange(0, n_subcarriers, PILOT_SPACING)
-        pilots = grid.reshape(count, -1).take(self._indices[n_rx], axis=1)
-        pilots *= self._conjugates.take(range(tti, tti + count), axis=0, mode="wrap")[:, :, None]
-        pilots *= np.float32(math.sqrt(0.5))
-        return pilots
+        if out is None:
+            out = np.empty((len(grid), len(self.row_port), grid.shape[2], 2 * self.cell.n_prb), np.complex64)
+        _receiver.observe(self.row_symbol, self.row_first, self.conjugates, tti, grid, out)
+        return out
 
 
 def _bands(n_subcarriers: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The filtering of subframes in NumPy: the readable twin of lib/receiver/smoothing.cc."""
+"""The filtering of subframes in NumPy: the readable twin of lib/receiver/pilots.cc and smoothing.cc."""
 
 import numpy as np
 
@@ -13,6 +13,13 @@ _LEAST_NOISE_BESIDE_EVM = 0.05
 _SIGNAL_ITERATIONS = 2
 
 
+def observe(layout: PilotLayout, tti: int, grid: np.ndarray) -> np.ndarray:
+    """As `PilotLayout.observe`."""
+    places = zip(layout.row_symbol, layout.row_first, strict=True)
+    received = np.stack([grid[:, symbol, :, first::PILOT_SPACING] for symbol, first in places], axis=1)
+    return received * layout.conjugates[(tti + np.arange(len(grid))) % 10, :, None]
+
+
 def smooth(
     layout: PilotLayout,
     wiener: WienerFilter,
@@ -21,13 +28,16 @@ def smooth(
     tx_evm: float,
     out: ChannelEstimate,
     start: int,
-) -> None:
+) -> list[tuple[float, float]]:
     """Write the estimates for `grid` into `out`, from its subframe `start` on.
 
-    `pilots` begins `wiener.past` subframes before `grid`, and ends `wiener.ahead` after it.
+    `pilots` begins `wiener.past` subframes before `grid`, and ends `wiener.ahead` after it. Returns each
+    subframe's noise, summed over bands and antennas, and its mean misfit.
     """
     assert out.spatial is not None and out.error_var is not None
-    spatial = out.spatial
+    assert out.channel.time_shapes is not None and out.channel.n_shapes is not None
+    spatial, written, n_shapes = out.spatial, slice(start, start + len(grid)), wiener.time_shapes.shape[1]
+    out.channel.time_shapes[written, :, :n_shapes], out.channel.n_shapes[written] = wiener.time_shapes, n_shapes
     for offset, band in np.ndindex(len(grid), len(layout.bands)):
         window, first, end = layout.bands[band]
         index, covered = start + offset, slice(first - window, end - window)
@@ -42,16 +52,17 @@ def smooth(
         projected = [whitener @ values for values in projected]
         energy = np.concatenate([port.energy for port in wiener.ports])
         signal, prior, misfit = _signal_power(abs(np.hstack(projected)) ** 2, energy)
-        h, error = _synthesise(wiener, projected, prior)
+        responses, error = _synthesise(wiener, projected, prior)
 
         n_symbols = grid.shape[1]
         weights = _balance(1 - tx_evm**2 * signal, error[:, :n_symbols].mean(1))[:, None]
         by_symbol, by_subcarrier = np.split((weights**2 * error).mean(0), [n_symbols])
         out.error_var[index, :, first:end] = np.outer(by_symbol / by_symbol.mean(), by_subcarrier[covered])
-        out.h[index, ..., first:end] = weights[:, None] * h[..., covered]
+        out.channel.responses[index, :n_shapes, ..., first:end] = weights[:, None] * responses[..., covered]
         out.grid[index, ..., first:end] = (weights * whitener) @ grid[offset, ..., first:end]
         spatial.covariance[index, band], spatial.whitener[index, band] = covariance, weights * whitener
         spatial.power[index, band], spatial.misfit[index, band] = power, misfit
+    return list(zip(spatial.antenna_noise[written].sum((1, 2)), spatial.misfit[written].mean(1), strict=True))
 
 
 def _directions(observed: np.ndarray, projected: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -79,13 +90,13 @@ def _signal_power(seen: np.ndarray, energy: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _synthesise(wiener: WienerFilter, projected: list[np.ndarray], prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """h [symbols, rx, ports, subcarriers], and its error by symbol and by subcarrier [rx, symbols + subcarriers]."""
+    """Responses [time shapes, rx, ports, subcarriers], and the channel's error [rx, symbols + subcarriers]."""
     channels, errors = [], []
     for values, port in zip(projected, wiener.ports, strict=True):
         uncertainty = prior[:, None] / (1 + prior[:, None] * port.energy)
         shapes = (values * uncertainty * np.sqrt(port.energy)) @ port.synthesis
         shapes = shapes.reshape(len(prior), -1, len(wiener.frequency_shapes))
-        channels.append(wiener.time_shapes @ shapes @ wiener.frequency_shapes)
+        channels.append(shapes @ wiener.frequency_shapes)
         errors.append(np.column_stack([uncertainty, prior]) @ port.profile)
     return np.transpose(channels, (2, 1, 0, 3)), np.mean(errors, axis=0)
 

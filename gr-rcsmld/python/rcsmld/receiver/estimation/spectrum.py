@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rcsmld.receiver.estimation.lags import lag_transform
+
 _ITERATIONS = 9
 _OVERSHOOT = 1.6  # below 2, a longer step converges sooner
 _NOISE_FLOOR = 1e-6  # of the total power: what single-precision samples can tell
@@ -20,10 +22,8 @@ class Spectrum:
 
     def covariance(self, points: np.ndarray) -> np.ndarray:
         """E h(points[i]) h(points[j])*"""
-        lines = np.exp(2j * np.pi * points[:, None] * self.positions)
-        return (
-            (lines * self.powers) @ lines.conj().T * np.exp(-2 * (np.pi * self.blur * (points[:, None] - points)) ** 2)
-        )
+        lines = lag_transform(points, self.positions)
+        return lines.covariance(self.powers, np.exp(-2 * (np.pi * self.blur * lines.lags) ** 2))
 
     @property
     def centre(self) -> float:
@@ -57,12 +57,11 @@ class SpectrumFit:
         total = sample.trace().real / len(points)
         if total == 0:
             sample, total = np.eye(len(points), dtype=complex), 1.0
-        sample += _NOISE_FLOOR * total * np.eye(len(points))
-        steering = np.exp(2j * np.pi * points[:, None] * positions)
-        conjugate = steering.conj()
+        identity, lines = np.eye(len(points)), lag_transform(points, positions)
+        sample += _NOISE_FLOOR * total * identity
 
         def along_lines(matrix: np.ndarray) -> np.ndarray:
-            return np.maximum((conjugate * ((matrix * coherence) @ steering)).sum(0).real, 1e-300)
+            return np.maximum(lines.along_lines(matrix * coherence), 1e-300)
 
         powers = start * along_lines(sample)
         powers *= total / powers.sum()
@@ -71,7 +70,7 @@ class SpectrumFit:
         hurdle = 1 + _SIGNIFICANCE / np.sqrt(len(snapshots))
         for _ in range(_ITERATIONS):
             # At the likelihood's maximum, each component sees as much power in the data as in the model.
-            inverse = np.linalg.inv((steering * powers) @ conjugate.T * coherence + noise * np.eye(len(points)))
+            inverse = np.linalg.inv(lines.covariance(powers) * coherence + noise * identity)
             seen = inverse @ sample @ inverse
             powers *= (along_lines(seen) / (along_lines(inverse) * hurdle)) ** _OVERSHOOT
             if known_noise is None:
@@ -81,5 +80,5 @@ class SpectrumFit:
         self._powers = powers / powers.sum()
 
     def spectrum(self, blur: float) -> Spectrum:
-        kept = self._powers > 1e-3 * _NOISE_FLOOR
-        return Spectrum(self._positions[kept], self._powers[kept] / self._powers[kept].sum(), blur)
+        powers = np.where(self._powers > 1e-3 * _NOISE_FLOOR, self._powers, 0)
+        return Spectrum(self._positions, powers / powers.sum(), blur)

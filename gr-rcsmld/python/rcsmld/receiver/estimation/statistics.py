@@ -1,6 +1,8 @@
 """The channel's delay profile, Doppler spectrum and SNR, measured from a few subframes of pilots."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import comb
@@ -61,8 +63,7 @@ def _slot_series(pilots: np.ndarray) -> np.ndarray:
 def _whitened(pilots: np.ndarray) -> np.ndarray:
     """Roughly white noise, so that neither an interferer nor a loud, deaf antenna hides the weak paths."""
     pilots = pilots.astype(complex)
-    pilots /= np.abs(pilots).max() or 1.0
-    series = _slot_series(pilots)[-8:]
+    series = _slot_series(pilots[-4:])
     # A high-order difference in time removes the channel, whatever its delay profile.
     steps = np.arange(len(series))
     taps = (-1.0) ** steps * comb(len(series) - 1, steps)
@@ -76,21 +77,24 @@ def _whitened(pilots: np.ndarray) -> np.ndarray:
 
 def _concentration(pilots: np.ndarray) -> float:
     """The power of the strongest spatial direction over the mean of all."""
-    by_antenna = _thinned(np.moveaxis(pilots, 2, -1).reshape(-1, pilots.shape[2]))
+    shape = *pilots.shape[:2], pilots.shape[3]
+    subframe, row, subcarrier = np.unravel_index(_thinned(math.prod(shape)), shape)
+    by_antenna = pilots[subframe, row, :, subcarrier]
     powers = np.linalg.eigvalsh(by_antenna.T @ by_antenna.conj())
     return float(powers[-1] / powers.mean()) if powers.any() else 1.0
 
 
-def _thinned(snapshots: np.ndarray) -> np.ndarray:
-    """A bounded number of rows, spread by the golden ratio so that no antenna or port is passed over."""
-    if len(snapshots) <= _MOST_SNAPSHOTS:
-        return snapshots
-    return snapshots[np.unique((np.arange(_MOST_SNAPSHOTS) * 0.6180339887 % 1 * len(snapshots)).astype(int))]
+@lru_cache(maxsize=64)
+def _thinned(count: int) -> np.ndarray:
+    """A bounded choice of `count` snapshots, spread by the golden ratio so that no antenna or port is passed over."""
+    if count <= _MOST_SNAPSHOTS:
+        return np.arange(count)
+    return np.unique((np.arange(_MOST_SNAPSHOTS) * 0.6180339887 % 1 * count).astype(int))
 
 
 def _fit_doppler(pilots: np.ndarray) -> SpectrumFit:
     series = _slot_series(pilots)
-    snapshots = _thinned(series.reshape(len(series), -1).T)
+    snapshots = series.reshape(len(series), -1)[:, _thinned(series[0].size)].T
     slow_first = 1 / (1 + (_DOPPLERS_HZ / 400) ** 4)
     return SpectrumFit(snapshots, np.arange(len(series)) * _SLOT_SECONDS, _DOPPLERS_HZ, slow_first)
 
@@ -100,12 +104,14 @@ def _fit_delay(layout: PilotLayout, pilots: np.ndarray, doppler: Spectrum, noise
     pairs = np.arange(pilots.shape[1]).reshape(-1, 2)
     pairs = np.take_along_axis(pairs, layout.row_first[pairs].argsort(1), 1)
     steadied = np.exp(-2j * np.pi * doppler.centre * layout.symbol_times[layout.row_symbol])
-    pilots = pilots * steadied[:, None, None]
     windows = layout.bands[:, :1] // PILOT_SPACING + np.arange(layout.window_pilots)
-    snapshots = pilots[:, pairs][..., windows].transpose(0, 1, 3, 4, 2, 5).reshape(-1, 2 * layout.window_pilots)
+    shape = len(pilots), len(pairs), pilots.shape[2], len(windows)
+    subframe, pair, antenna, band = np.unravel_index(_thinned(math.prod(shape)), shape)
+    rows = pairs[pair, :, None]
+    snapshots = pilots[subframe[:, None, None], rows, antenna[:, None, None], windows[band, None]] * steadied[rows]
     points = np.concatenate([layout.window_hz[first::PILOT_SPACING] for first in layout.row_first[pairs[0]]])
     # The channel moves between the two rows. Left unsaid, that would look like an echo 11.1 us away.
     across = np.clip(1 - 1.5 * (1 - abs(doppler.covariance(np.array([0, _SLOT_SECONDS]))[0, 1])), 0.2, 0.999)
     coherence = np.kron([[1, across], [across, 1]], np.ones((layout.window_pilots,) * 2))
     near_first = 1 / (1 + ((_DELAYS - 1.5e-6) / 6e-6) ** 2)
-    return SpectrumFit(_thinned(snapshots), points, -_DELAYS, near_first, coherence, noise)
+    return SpectrumFit(snapshots.reshape(len(rows), -1), points, -_DELAYS, near_first, coherence, noise)

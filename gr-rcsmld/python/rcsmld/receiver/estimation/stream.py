@@ -13,6 +13,7 @@ from rcsmld.receiver.estimation.statistics import measure
 
 PAST, AHEAD = 3, 1  # subframes that the filter looks back and ahead
 _MEASURED = 10  # subframes that the statistics look back
+_SPARE = 40  # subframes of room behind the pilots, so that they seldom have to be moved
 _LONGEST_RUN = 16  # subframes filtered in one call, all of which are in vain if the first is refused
 # When the noise leaps, a burst or a step in gain or phase has entered the window. One of these may keep clear of it.
 _LEAP = 1.6
@@ -25,6 +26,7 @@ class PilotStream:
     def __init__(self, layout: PilotLayout, n_rx: int) -> None:
         self.layout, self.n_rx = layout, n_rx
         self._pilots = np.empty((0, len(layout.row_port), n_rx, 2 * layout.cell.n_prb), np.complex64)
+        self._room = self._pilots  # the memory from the first of them on
         self._oldest = 0  # the first subframe in _pilots
         self._now = 0  # the next to be estimated
         self._mbsfn: list[int] = []  # subframes in _pilots that most pilots are missing from
@@ -36,8 +38,13 @@ class PilotStream:
 
     def observe(self, tti: int, grid: np.ndarray) -> None:
         stale = max(0, self._now - _MEASURED - self._oldest)
-        first, pilots = self._oldest + len(self._pilots), self.layout.observe(tti, grid)
-        self._pilots, self._oldest = np.concatenate([self._pilots[stale:], pilots]), self._oldest + stale
+        first, kept = self._oldest + len(self._pilots), self._pilots[stale:]
+        self._room, self._oldest = self._room[stale:], self._oldest + stale
+        if len(self._room) < len(kept) + len(grid):
+            self._room = np.empty((len(kept) + len(grid) + _SPARE, *kept.shape[1:]), np.complex64)
+            self._room[: len(kept)] = kept
+        self._pilots = self._room[: len(kept) + len(grid)]
+        pilots = self.layout.observe(tti, grid, self._pilots[len(kept) :])
         self._mbsfn = [n for n in self._mbsfn if n >= self._oldest] + [first + n for n in find_mbsfn(tti, pilots)]
 
     def mark_gap(self) -> None:
@@ -113,10 +120,6 @@ class PilotStream:
         self, past: int, ahead: int, grid: np.ndarray, tx_evm: float, out: ChannelEstimate, index: int
     ) -> list[tuple[float, float]]:
         """Returns each subframe's noise and misfit."""
-        assert self._family is not None and out.spatial is not None
+        assert self._family is not None
         pilots = self._pilots[self._now - past - self._oldest :][: past + len(grid) + ahead]
-        self._family.filter(past, ahead).smooth(pilots, grid, tx_evm, out, index)
-        # Summed in Python, since NumPy's order of summing depends on the shape of the batch.
-        noises = out.spatial.antenna_noise[index : index + len(grid)].reshape(len(grid), -1).tolist()
-        misfits = out.spatial.misfit[index : index + len(grid)].tolist()
-        return [(sum(noise), sum(misfit) / len(misfit)) for noise, misfit in zip(noises, misfits, strict=True)]
+        return self._family.filter(past, ahead).smooth(pilots, grid, tx_evm, out, index)
