@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest import mock
 
 from gnuradio import gr
-from gnuradio.grc.core import Constants
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
 
 ROOT = Path(__file__).parents[2]
@@ -23,7 +23,11 @@ def platform():
     version = gr.major_version(), gr.api_version(), gr.minor_version()
     loaded = Platform(name="tests", prefs=gr.prefs(), version=gr.version(), version_parts=version)
     stock = [next(Path(gr.prefix(), "share/gnuradio/grc/blocks").glob(f"{name}.yml")) for name in _STOCK]
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(Constants, "CACHE_FILE", f"{folder}/cache.json"):
+    # The user's cache is left alone. Each version of GNU Radio keeps its path somewhere else.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch("gnuradio.grc.core.platform.Cache", lambda _, **options: Cache(f"{folder}/cache.json", **options)),
+    ):
         loaded._docstring_extractor = mock.Mock()
         loaded.build_library([*map(str, stock), str(BLOCKS)])
     return loaded
