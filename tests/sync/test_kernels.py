@@ -90,6 +90,13 @@ def test_agreement(ports, antennas, scale):
     assert native.agreement(*arguments) == pytest.approx(reference.agreement(*arguments), abs=1e-6)
 
 
+@pytest.mark.parametrize(("count", "size", "scale"), [(12, 64, 1), (101, 240, 1e-25), (16, 16, 1e25)])
+def test_delay_power(count, size, scale):
+    combs, weights = noise((5, 3, count)) * np.float32(scale), np.array([0.2, 0, 3]) / scale**2
+    arguments = combs, weights, np.linspace(0.1, 1, count), roots_of_unity(size)
+    np.testing.assert_allclose(native.delay_power(*arguments), reference.delay_power(*arguments), rtol=1e-5)
+
+
 @pytest.mark.parametrize("size", [1, 63])
 def test_sharpen(size):
     blur, power = np.abs(noise((size, size))).astype(float), np.abs(noise((size,), seed=1)).astype(float)

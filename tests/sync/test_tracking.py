@@ -204,6 +204,15 @@ def test_output_does_not_depend_on_how_the_input_is_cut(rate, options):
         ]
 
 
+@pytest.mark.parametrize("n_antennas", [1, 3])
+def test_subframes_read_together_or_one_by_one_are_the_same(n_antennas):
+    samples = faded(CELL, downlink.grids(CELL, 10_180, 130), n_antennas, profile="EVA", doppler_hz=70, snr_db=15)
+    samples = impair.add_dc(impair.shift_frequency(samples, RATE, 3210))
+    together, alone = (downlink.run(samples, RATE * 1.00003, cuts) for cuts in ((), np.arange(1, 250) * 997))
+    assert together.ttis == alone.ttis == [tti % 10_240 for tti in range(10_180, 10_310)]
+    assert together.grids.tobytes() == alone.grids.tobytes()
+
+
 def test_a_known_cell_is_demodulated_as_it_is():
     cell = Cell(1, 6, 2)
     result = downlink.Result(FrontEnd(RATE, 2, known_cell=cell).push(list(ofdm.modulate(cell, SENT[:3]))))

@@ -69,6 +69,17 @@ struct Expectation {
 // The correlation coefficient of what was received with what was expected.
 double Agreement(const Expectation& expectation);
 
+struct Combs {
+  const Sample* channel;  // [combs, antennas, count], at evenly spaced subcarriers
+  const double* weights;  // [antennas]
+  const double* taper;    // [count]
+  const Sample* roots;    // [size]: exp(-2 pi j k / size)
+  size_t combs, antennas, count, size;
+};
+
+// Writes power [size], the mean over combs and antennas.
+void DelayPower(const Combs& combs, double* power);
+
 // Richardson-Lucy deconvolution of power [n] by the symmetric blur [n, n]. It improves paths [n] in place.
 void Sharpen(const double* blur, const double* power, double noise, size_t n, size_t steps, double* paths);
 

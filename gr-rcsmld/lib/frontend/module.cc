@@ -152,6 +152,19 @@ double AgreementPy(const Dense<Sample>& grid, const Dense<double>& weights, cons
                     size_t(antennas), size_t(subcarriers), size_t(ports), size_t(count)});
 }
 
+Dense<double> DelayPowerPy(const Dense<Sample>& combs, const Dense<double>& weights, const Dense<double>& taper,
+                           const Dense<Sample>& roots) {
+  Require(IsFftSize(roots.size()), "the size must be 16 times powers of 2, 3 and 5");
+  Require(combs.ndim() == 3 && combs.size() > 0 && HasShape(combs, {combs.shape(0), weights.size(), taper.size()}) &&
+              taper.size() <= roots.size(),
+          "combs has the wrong shape");
+  Dense<double> power(Shape{roots.size()});
+  DelayPower({combs.data(), weights.data(), taper.data(), roots.data(), size_t(combs.shape(0)), size_t(weights.size()),
+              size_t(taper.size()), size_t(roots.size())},
+             power.mutable_data());
+  return power;
+}
+
 Dense<double> SharpenPy(const Dense<double>& blur, const Dense<double>& power, double noise, const Dense<double>& guess,
                         size_t steps) {
   const py::ssize_t n = power.size();
@@ -176,5 +189,6 @@ PYBIND11_MODULE(_frontend, module) {
   module.def("sum_pilots", SumPilotsPy);
   module.def("weigh_sums", WeighSumsPy);
   module.def("agreement", AgreementPy);
+  module.def("delay_power", DelayPowerPy);
   module.def("sharpen", SharpenPy);
 }

@@ -24,9 +24,17 @@ class Demodulator:
         self.cp_us = 1e6 * float(cp_lengths(cell)[1]) / cell.sample_rate
         self.advance_us = self.cp_us / 3  # how long before the end of the cyclic prefix the windows open
         self.dc = np.zeros(n_antennas, np.complex64)  # taken off the input
-        self.gain = 1.0
+        self._gain = 1.0
         self._middles = (symbol_starts(cell) + cell.fft_size / 2) / cell.subframe_samples
-        self._transform = whole_transform(cell.fft_size, cell.n_subcarriers)
+        self._use(whole_transform(cell.fft_size, cell.n_subcarriers))
+
+    def set_gain(self, gain: float) -> None:
+        self._gain = gain
+        self._use(self._transform)
+
+    def _use(self, transform: Transform) -> None:
+        self._transform: Transform = transform
+        self._tables = transform.taper * np.float32(self._gain), transform.roots, transform.filter, transform.response
 
     def reach(self, timeline: Timeline) -> float:
         """No sample from this one on is read for the subframe."""
@@ -54,8 +62,7 @@ class Demodulator:
         slopes = (exact_starts - starts) / symbol_samples + least_slope
         phases = (starts - origins) * turn - origin_phases
         in_span = starts.astype(np.int64) - span.start
-        tables = transform.taper * np.float32(self.gain), transform.roots, transform.filter, transform.response
-        return _frontend.demodulate(span.samples, in_span, self.dc, turn, *tables, slopes, phases, grids)
+        return _frontend.demodulate(span.samples, in_span, self.dc, turn, *self._tables, slopes, phases, grids)
 
     def _transform_for(self, timeline: Timeline) -> Transform:
         symbol_samples, n_subcarriers = timeline.symbol_samples, self.cell.n_subcarriers
@@ -66,7 +73,7 @@ class Demodulator:
         if self._transform.is_whole and misfit <= 1.1 * tolerance:
             return self._transform
         if abs(whole - symbol_samples) <= 0.9 * tolerance:
-            self._transform = whole_transform(whole, n_subcarriers)
+            self._use(whole_transform(whole, n_subcarriers))
         elif misfit > tolerance / 4:
-            self._transform = sloped_transform(symbol_samples, n_subcarriers)
+            self._use(sloped_transform(symbol_samples, n_subcarriers))
         return self._transform

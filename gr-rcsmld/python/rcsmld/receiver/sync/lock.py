@@ -75,12 +75,13 @@ def take_lock(span: Span, mib: Mib, anchor: Timeline, clock: tuple[float, float]
     profile = DelayProfile(cell, demodulator.cp_us, PilotMeter(cell, n_antennas).firsts)
     profile.update(fit.channels[fit.good], fit.weights)
     demodulator.advance_us = profile.advance_us
-    demodulator.gain = min(float(fit.sums[fit.good, :, 0].real.mean() + 1e-60) ** -0.5, _LARGEST_GAIN)
+    gain = min(float(fit.sums[fit.good, :, 0].real.mean() + 1e-60) ** -0.5, _LARGEST_GAIN)
+    demodulator.set_gain(gain)
 
     anchor = fit.timeline.later(before)
     timeline = fit.timeline.later(_first_subframe(fit, before, span))
     found = cell_found(mib, anchor, profile.strongest_us)
-    weights = fit.weights / demodulator.gain**2
+    weights = fit.weights / gain**2
     return Lock(mib, found, fit, timeline, anchor.end, demodulator, dc, profile, weights)
 
 

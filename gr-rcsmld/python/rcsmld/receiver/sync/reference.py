@@ -112,6 +112,12 @@ def agreement(
     return float(np.vdot(expected, received).real / (np.linalg.norm(received) * np.linalg.norm(expected) + 1e-300))
 
 
+def delay_power(combs: np.ndarray, weights: np.ndarray, taper: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """The mean power at len(roots) delays, of channels at evenly spaced subcarriers [combs, antennas, n]."""
+    taps = np.fft.ifft(combs * np.sqrt(weights)[:, None] * taper, len(roots))
+    return (np.abs(taps) ** 2).mean(axis=(0, 1))
+
+
 def sharpen(blur: np.ndarray, power: np.ndarray, noise: float, guess: np.ndarray, steps: int) -> np.ndarray:
     """Richardson-Lucy deconvolution of power [n] by the symmetric blur [n, n]."""
     paths = guess

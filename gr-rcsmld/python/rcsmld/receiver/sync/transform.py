@@ -48,6 +48,11 @@ def sloped_transform(symbol_samples: float, n_subcarriers: int) -> Transform:
     return _chirp_transform(symbol_samples, n_subcarriers, window)
 
 
+def fft_size_from(least: int) -> int:
+    """The next size that the native FFT takes."""
+    return 16 * scipy.fft.next_fast_len(math.ceil(least / 16), real=True)
+
+
 def roots_of_unity(size: int) -> np.ndarray:
     # Rounding makes those on the axes exact.
     return np.exp(-2j * np.pi * np.arange(size) / size).round(12).astype(np.complex64)
@@ -58,7 +63,7 @@ def _chirp_transform(symbol_samples: float, n_subcarriers: int, window: np.ndarr
         return np.exp(1j * np.pi * steps.astype(float) ** 2 / symbol_samples)
 
     length = len(window)
-    size = 16 * scipy.fft.next_fast_len(math.ceil((length + n_subcarriers) / 16), real=True)
+    size = fft_size_from(length + n_subcarriers)
     lags = np.arange(1 - length - n_subcarriers // 2, n_subcarriers // 2 + 1)
     kernel = np.zeros(size, complex)
     kernel[lags] = chirp(lags)

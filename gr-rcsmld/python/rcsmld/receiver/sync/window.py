@@ -6,6 +6,7 @@ import scipy.linalg
 
 import rcsmld._frontend as _frontend
 from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
+from rcsmld.receiver.sync.transform import fft_size_from, roots_of_unity
 
 _MEMORY = 8  # updates
 _PLACES = 49
@@ -21,7 +22,8 @@ class DelayProfile:
         self._order = np.argsort(firsts[:, :2], axis=1)[..., None, None] if cell.extended_cp else None
         spacing = 3 if cell.extended_cp else 6
         count = cell.n_subcarriers // spacing
-        self._size = scipy.fft.next_fast_len(max(2 * count, 64))
+        self._size = fft_size_from(max(2 * count, 64))
+        self._roots = roots_of_unity(self._size)
         self._taper = np.sin(np.pi * (np.arange(count) + 1) / (count + 1))
         range_us = 1e6 / (spacing * SUBCARRIER_HZ)
         earliest_us = -0.35 * range_us if cell.extended_cp else -0.5 * range_us
@@ -45,8 +47,7 @@ class DelayProfile:
         if self._order is not None:
             combs = np.take_along_axis(combs, self._order[None], axis=2).transpose(0, 1, 3, 4, 2)
             combs = combs.reshape(*combs.shape[:3], -1)
-        taps = scipy.fft.ifft(combs * (np.sqrt(weights)[:, None] * self._taper), self._size)
-        power = (taps.real**2 + taps.imag**2).reshape(-1, self._size).mean(axis=0)
+        power = _frontend.delay_power(combs.reshape(-1, *combs.shape[-2:]), weights, self._taper, self._roots)
         self._count += 1
         self._power += (power - self._power) / min(self._count, _MEMORY)
         if self._count < _MEMORY or self._count % (_MEMORY // 2) == 0:
