@@ -43,10 +43,18 @@ class BandSmoother {
     seen_.resize(padded_);
     uncertainty_.resize(rx_ * padded_);
     shapes_.resize(rx_ * filter_.time_count * filter_.frequency_count);
+    whiteners_.resize(filter_.bands.size() * rx_ * rx_);
     error_.resize(filter_.symbols + filter_.width);
   }
 
-  void Run(size_t subframe, size_t band) {
+  void Run(size_t subframe) {
+    for (size_t band = 0; band < filter_.bands.size(); ++band) Estimate(subframe, band);
+    WriteTimeShapes();
+    WriteGrid();
+  }
+
+ private:
+  void Estimate(size_t subframe, size_t band) {
     subframe_ = subframe;
     band_ = filter_.bands[band];
     place_ = subframe * filter_.bands.size() + band;
@@ -55,10 +63,12 @@ class BandSmoother {
     Weigh();
     WriteChannel();
     WriteError();
-    WriteGrid(scale);
+    for (size_t entry = 0; entry < rx_ * rx_; ++entry) {
+      const Complex weighted = whitener_[entry] * (scale * std::sqrt(gain_[entry / rx_]));
+      job_.whitener[place_ * rx_ * rx_ + entry] = whiteners_[band * rx_ * rx_ + entry] = weighted;
+    }
   }
 
- private:
   // Copies the window's pilots, scaled so that their squares neither overflow nor vanish. Silence gets a scale of 0.
   float Observe() {
     const size_t row_length = job_.subcarriers / kPilotSpacing;
@@ -211,14 +221,23 @@ class BandSmoother {
     }
   }
 
-  void WriteGrid(float scale) {
-    for (size_t entry = 0; entry < rx_ * rx_; ++entry) {
-      job_.whitener[place_ * rx_ * rx_ + entry] = whitener_[entry] *= scale * std::sqrt(gain_[entry / rx_]);
-    }
+  void WriteTimeShapes() {
+    const size_t symbols = filter_.symbols, times = filter_.time_count;
+    job_.n_shapes[subframe_] = times;
+    Complex* to = job_.time_shapes + subframe_ * symbols * symbols;
+    for (size_t l = 0; l < symbols; ++l) std::copy_n(&filter_.time_shapes[l * times], times, to + l * symbols);
+  }
+
+  // Symbol by symbol rather than band by band, which reads and writes memory in order.
+  void WriteGrid() {
     for (size_t symbol = 0; symbol < filter_.symbols; ++symbol) {
-      const size_t first = (subframe_ * filter_.symbols + symbol) * rx_ * job_.subcarriers + band_.first;
-      Multiply({rx_, rx_, band_.end - band_.first, whitener_, rx_, job_.received + first, job_.subcarriers,
-                job_.grid + first, job_.subcarriers});
+      const size_t start = (subframe_ * filter_.symbols + symbol) * rx_ * job_.subcarriers;
+      const Complex* whitener = whiteners_.data();
+      for (const Band& band : filter_.bands) {
+        Multiply({rx_, rx_, band.end - band.first, whitener, rx_, job_.received + start + band.first, job_.subcarriers,
+                  job_.grid + start + band.first, job_.subcarriers});
+        whitener += rx_ * rx_;
+      }
     }
   }
 
@@ -231,7 +250,7 @@ class BandSmoother {
 
   size_t subframe_, place_;
   Band band_;
-  std::vector<Complex> observed_, projected_, whitened_, shapes_;
+  std::vector<Complex> observed_, projected_, whitened_, shapes_, whiteners_;
   std::vector<float> seen_, uncertainty_, error_;
   Complex whitener_[kMaxAntennas * kMaxAntennas];
   float prior_[kMaxAntennas], gain_[kMaxAntennas];
@@ -239,15 +258,7 @@ class BandSmoother {
 
 void SmoothAll(const Smoothing& job) {
   BandSmoother smoother(job);
-  for (size_t subframe = 0; subframe < job.count; ++subframe) {
-    for (size_t band = 0; band < job.filter.bands.size(); ++band) smoother.Run(subframe, band);
-    const size_t symbols = job.filter.symbols, times = job.filter.time_count;
-    job.n_shapes[subframe] = times;
-    for (size_t symbol = 0; symbol < symbols; ++symbol) {
-      const Complex* shapes = &job.filter.time_shapes[symbol * times];
-      std::copy_n(shapes, times, job.time_shapes + (subframe * symbols + symbol) * symbols);
-    }
-  }
+  for (size_t subframe = 0; subframe < job.count; ++subframe) smoother.Run(subframe);
 }
 
 }  // namespace rcsmld::receiver::HWY_NAMESPACE

@@ -13,6 +13,7 @@ from rcsmld.receiver.estimation.stream import PilotStream
 from rcsmld.receiver.records import Subframes
 
 _MAX_ANTENNAS = 8
+_CACHE_LINE = 64  # bytes: vectors that straddle two are slower to load
 
 
 class ChannelEstimator:
@@ -71,7 +72,8 @@ class ChannelEstimator:
         end = h_end + math.prod(plane) * 4
         memory = self._memory if reuse else None
         if memory is None or len(memory) < end:
-            memory = np.empty(end, np.uint8)
+            memory = np.empty(end + _CACHE_LINE, np.uint8)
+            memory = memory[-memory.ctypes.data % _CACHE_LINE :]
         if reuse:
             self._memory = memory
         channel = Channel(
