@@ -31,7 +31,10 @@ class EmulatedLink(gr.top_block):
         self.receivers: list[receiver] = []
         cell, ue = scenario.cell, scenario.ue
         self._ue: dict[str, Any] = {name: getattr(ue, name) for name in ("rnti", "tm", "p_a_db", "p_b", "qam256")}
-        options = self._ue | scenario.scheduler_options | ({} if harq else {"max_transmissions": 1}) | source_options
+        options = self._ue | scenario.scheduler_options
+        if not harq:
+            options["max_transmissions"] = 1
+        options |= source_options
         self.source = pdsch_source(
             cell.n_prb,
             cell.n_ports,
