@@ -25,7 +25,8 @@ def throughput_png(results: Results) -> bytes:
     for target in TARGETS:
         axes.axhline(target, color="0.5", linewidth=0.8, linestyle=":", zorder=1)
     peak = results.plan.scenario.peak_mbps
-    axes.secondary_yaxis("right", (partial(np.multiply, peak), partial(np.multiply, 1 / peak))).set_ylabel("Mb/s")
+    conversions = partial(np.multiply, peak), partial(np.multiply, 1 / peak)
+        axes.secondary_yaxis("right", functions=conversions).set_ylabel("Mb/s")
     return _png(figure)
 
 
