@@ -23,7 +23,7 @@ from rcsmld.receiver.events import Dropped
 from rcsmld.receiver.records import DecodedBlock
 from rcsmld_cli.speed.links import loaded_carrier, recorded
 
-REPEATS = 5
+REPEATS = 3
 TIME_LIMIT_S = 300
 
 
@@ -67,10 +67,10 @@ def _detector_cpu(kind, symbol, count=1_800_000):
 
 def decode():
     print("rcsmld decode --json, rank 4, 16QAM, every PRB: a long recording's time less a short one's")
-    cases = [(6, "standard"), (6, "fast"), (15, "fast"), (25, "fast"), (25, "standard"), (50, "fast"), (100, "fast")]
+    cases = [(6, "standard"), (15, "fast"), (25, "fast"), (100, "fast")]
     for n_prb, effort in cases:
         scenario = loaded_carrier(n_prb)
-        short, long = 100, 100 + max(400, 24_000 // n_prb)
+        short, long = 100, 100 + max(300, 24_000 // n_prb)
         (short_s, short_cpu, _), (long_s, long_cpu, bler) = (_decode_time(scenario, n, effort) for n in (short, long))
         signal_s = (long - short) / 1000
         print(

@@ -133,7 +133,6 @@ def test_other_settings_are_refused(folder, capsys, change):
     ("old", "new", "message"),
     [
         ("format_version = 1", "format_version = 2", "newer"),
-        ('release = "', 'release = "0', "release"),
         ("=", "", "damaged"),
     ],
 )
@@ -141,6 +140,19 @@ def test_a_folder_from_elsewhere_is_refused(folder, capsys, old, new, message):
     (folder / "settings.toml").write_text((folder / "settings.toml").read_text().replace(old, new))
     assert sweep(folder, TINY) == 2
     assert message in capsys.readouterr().err
+
+
+def test_another_releases_folder_opens_but_takes_no_new_runs(folder, capsys):
+    settings = folder / "settings.toml"
+    settings.write_text(settings.read_text().replace('release = "', 'release = "0'))
+    before = contents(folder)
+    (folder / "results.csv").unlink()
+    assert sweep(folder, TINY) == 0
+    assert contents(folder) == before
+
+    (folder / "runs.jsonl").write_bytes(b"".join(before["runs.jsonl"].splitlines(keepends=True)[:-1]))
+    assert sweep(folder, TINY) == 2
+    assert "finish it with that release" in capsys.readouterr().err
 
 
 def test_other_files_are_not_overwritten(tmp_path, capsys):

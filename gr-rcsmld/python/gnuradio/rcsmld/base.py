@@ -14,6 +14,7 @@ from rcsmld.errors import UserError
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
+_BUFFERED_BATCHES = 4
 
 # A flowgraph holds no reference to its Python blocks, and crashes if one is collected. Those that have stopped are
 # kept for a while, since a flowgraph may be started again.
@@ -62,6 +63,13 @@ class Block(gr.basic_block):
         setattr(self, guarded.__name__, guarded)
         self.set_msg_handler(port, guarded)
         self._handlers[name] = port, guarded
+
+    def work_in_batches(self, n_items: int) -> None:
+        """Be called only with room for `n_items`. That also enlarges the buffers of stock blocks upstream."""
+        self.set_output_multiple(n_items)
+        # The scheduler's own choice, two batches less one item, would have this block and the next take turns.
+        for port, _ in enumerate(self.out_sig()):
+            self.set_min_output_buffer(port, _BUFFERED_BATCHES * n_items)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs

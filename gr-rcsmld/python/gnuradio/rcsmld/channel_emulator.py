@@ -44,7 +44,7 @@ class channel_emulator(Block):
         if true_channel and (true_channel.n_ports, true_channel.sample_rate) != (n_tx, sample_rate):
             raise UserError(f"true_channel must be a cell of {n_tx} ports at {sample_rate:g} samples a second")
         super().__init__("channel_emulator", [np.complex64] * n_tx, [np.complex64] * (n_rx + bool(true_channel)))
-        self.set_output_multiple(_BATCH)
+        self.work_in_batches(_BATCH)
         self._n_rx, self._cell = n_rx, true_channel
         self._channel_queue = OutputQueue(self, first_port=n_rx)
         self._samples = self._subframes = 0

@@ -16,8 +16,7 @@ from rcsmld.detection.settings import DetectorSettings
 from rcsmld.errors import UserError
 
 LLRS_PER_LAYER = 8
-# Items to a call. Declaring it as the output multiple also enlarges the buffers of stock blocks upstream.
-BATCH = 16_384
+BATCH = 16_384  # items to a call: more than the largest grant has
 
 
 def llr_type(max_layers: int) -> Any:
@@ -35,7 +34,7 @@ class ElementBlock(Block):
         self, name: str, input_names: Sequence[str], in_sig: Any, out_sig: Any, max_layers: int, lead: int = 0
     ):
         super().__init__(name, in_sig, out_sig)
-        self.set_output_multiple(BATCH)
+        self.work_in_batches(BATCH)
         self.max_layers = max_layers
         self.bits_per_layer: tuple[int, ...] = ()
         self.upstream = DetectorSettings()  # as the latest detector tag has them

@@ -46,7 +46,7 @@ class pdsch_demapper(Block):
         out_sig = optional_ports(3, observation_types(n_antennas, max_layers))
         self._demapper = Demapper(ue_or_none(rnti, tm, p_a_db, p_b, qam256=qam256), tx_evm)
         super().__init__("pdsch_demapper", optional_ports(1, [np.complex64] * 2), out_sig)
-        self.set_output_multiple(BATCH)  # room for the largest grant
+        self.work_in_batches(BATCH)
         self.outlet = Outlet(self, ["status"])
         self._n_antennas, self._max_layers = n_antennas, max_layers
         self._queue: deque[Placement] = deque()

@@ -12,8 +12,6 @@ from gnuradio import gr
 
 from rcsmld.errors import UserError
 
-# Blocks hand the interpreter to each other at every native call; the default of 5 ms would starve them.
-SWITCH_INTERVAL_S = 0.0005
 _POLL_S = 0.05
 
 
@@ -35,13 +33,11 @@ def run(top_block: gr.top_block, timeout: float | None = None) -> None:
     """
     this, finished = _Run(), threading.Event()
     deadline = None if timeout is None else time.monotonic() + timeout
-    switch_interval = sys.getswitchinterval()
 
     def wait() -> None:
         top_block.wait()
         finished.set()
 
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
     _watched.append(this)
     try:
         top_block.start()
@@ -55,7 +51,6 @@ def run(top_block: gr.top_block, timeout: float | None = None) -> None:
             finished.wait()
     finally:
         _watched.remove(this)
-        sys.setswitchinterval(switch_interval)
     if this.error is not None:
         raise this.error
 

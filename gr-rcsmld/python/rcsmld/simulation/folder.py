@@ -56,9 +56,16 @@ def open_folder(folder: Path, plan: Plan, extend: bool = False) -> Iterator[Jour
             fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
             raise UserError(f"another sweep is running in {folder}") from None
-        _check_contents(folder, plan, extend)  # again, as another sweep may have come and gone meanwhile
-        replace_file(folder / SETTINGS, _settings_text(plan).encode())
-        yield Journal(file)
+        release = _check_contents(folder, plan, extend)  # again, as another sweep may have come and gone meanwhile
+        journal = Journal(file)
+        if release == __version__:
+            replace_file(folder / SETTINGS, _settings_text(plan).encode())
+        elif any(key not in journal.tallies for key in plan.run_keys()):
+            raise UserError(
+                f"{folder} holds runs of release {release}, and those of {__version__} may differ, so none can be "
+                "added: finish it with that release, or choose another folder"
+            )
+        yield journal
 
 
 def replace_file(path: Path, content: bytes) -> None:
@@ -79,25 +86,28 @@ def check_format_version(version: Any, path: Path) -> None:
         )
 
 
-def _check_contents(folder: Path, plan: Plan, extend: bool) -> None:
+def _check_contents(folder: Path, plan: Plan, extend: bool) -> str:
+    """Returns the release that made the folder's runs."""
     path = folder / SETTINGS
     if not path.exists():
         for name in (JOURNAL, RESULTS, THRESHOLDS, THROUGHPUT_PLOT, BLER_PLOT):
             if (folder / name).exists() and (folder / name).stat().st_size:
                 raise UserError(f"{folder} holds a {name} but no {SETTINGS} that explains it: choose another folder")
-        return
+        return __version__
     try:
         stored = tomllib.loads(path.read_text("utf-8-sig"))
         check_format_version(stored.pop("format_version"), path)
+        release = str(stored.pop("release"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, KeyError):
         raise UserError(f"{path} is damaged, or was not written by a sweep: choose another folder") from None
-    wanted = {"release": __version__} | plan.settings()
+    wanted = plan.settings()
     changed = [name for name in wanted | stored if not _same(stored.get(name), wanted.get(name), name)]
     grown = [name for name in changed if name in _EXTENSIBLE and _covers(wanted[name], stored.get(name))]
     if changed and not (extend and grown == changed):
         details = "; ".join(f"{name} is {stored.get(name)} there and {wanted.get(name)} here" for name in changed)
         remedy = "give --extend to add to it, or choose" if grown == changed else "choose"
         raise UserError(f"{folder} holds a sweep with different settings ({details}): {remedy} another folder")
+    return release
 
 
 def _same(old: Any, new: Any, name: str) -> bool:
