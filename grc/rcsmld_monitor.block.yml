@@ -8,7 +8,7 @@ parameters:
 - {id: title, label: Title, dtype: string, hide: part}
 - {id: reference_label, label: Reference label, dtype: string, default: MMSE, hide: part}
 - {id: history_s, label: History (s), dtype: real, default: 30.0, hide: part}
-- {id: update_s, label: Update period (s), dtype: real, default: 0.25, hide: part}
+- {id: update_s, label: Update period (s), dtype: real, default: 0.4, hide: part}
 - {id: gui_hint, label: GUI Hint, dtype: gui_hint, hide: part}
 
 inputs:

@@ -3,11 +3,13 @@
 import copy
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
+from gnuradio.rcsmld.buffers import as_array
 from gnuradio.rcsmld.running import report_failure
 
 from rcsmld.errors import UserError
@@ -73,6 +75,13 @@ class Block(gr.basic_block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs
+
+    def handle_general_work(
+        self, noutput_items: int, ninput_items: Sequence[int], input_items: Sequence[Any], output_items: Sequence[Any]
+    ) -> int:
+        inputs = map(as_array, input_items, self.in_sig().port_types(len(input_items)), ninput_items)
+        outputs = map(as_array, output_items, self.out_sig().port_types(len(output_items)), repeat(noutput_items))
+        return self.general_work(list(inputs), list(outputs))
 
     def general_work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         produced = None if self._failed else self._guarded(self.process, input_items, output_items)

@@ -16,6 +16,7 @@ from rcsmld.detection.settings import DetectorSettings
 from rcsmld.errors import UserError
 
 LLRS_PER_LAYER = 8
+_REMEMBERED_LENGTHS = 256
 BATCH = 16_384  # items to a call: more than the largest grant has
 
 
@@ -43,6 +44,7 @@ class ElementBlock(Block):
         if self._scheduler_copies_tags:
             self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
         self._next_packet = 0
+        self._lengths: dict[Any, int] = {}  # by the identity of a tag's value: each call into PMT costs a microsecond
         self._announced: DetectorSettings | None = None
 
     def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
@@ -88,12 +90,12 @@ class ElementBlock(Block):
         """Packet lengths and changes of settings, by offset. Passes the tags on."""
         packets: dict[int, int] = {}
         changes: dict[int, list[Any]] = {}
-        add_tag, expected = self.gateway.add_item_tag, self._next_packet
+        add_tag, expected, known_length = self.gateway.add_item_tag, self._next_packet, self._lengths.get
         forward_to = () if self._scheduler_copies_tags else range(n_outputs)
         for tag in self.get_tags_in_window(self._lead, 0, count):
             key, offset = tag.key, tag.offset
             if key is tags.PACKET_LEN:
-                length = self._length(self._lead, tag)
+                length = known_length(tag.value) or self._length(self._lead, tag)
                 if offset == expected:
                     packets[offset] = length
                     expected += length
@@ -111,8 +113,10 @@ class ElementBlock(Block):
         return packets, changes
 
     def _check_agreement(self, port: int, count: int, packets: dict[int, int]) -> None:
-        for tag in self.get_tags_in_window(port, 0, count, tags.PACKET_LEN):
-            if packets.get(tag.offset) != self._length(port, tag):
+        found = self.get_tags_in_window(port, 0, count, tags.PACKET_LEN)
+        # After the first stage both inputs stem from one stream. A slip between them lasts, so the last tag shows it.
+        for tag in found[-1:] if self._lead and len(found) == len(packets) else found:
+            if packets.get(tag.offset) != (self._lengths.get(tag.value) or self._length(port, tag)):
                 lead = f"input {self._lead} ({self._input_names[self._lead]})"
                 problem = f"its packet of {tag.value} items at item {tag.offset} is not a packet of {lead}"
                 raise self.input_error(port, problem)
@@ -124,6 +128,8 @@ class ElementBlock(Block):
             length = 0
         if length < 1:
             raise self.input_error(port, f"packet_len at item {tag.offset} is {tag.value}, not a positive integer")
+        if len(self._lengths) < _REMEMBERED_LENGTHS:
+            self._lengths[tag.value] = length
         return length
 
     def _broken_packets(self, offset: int, expected: int) -> UserError:

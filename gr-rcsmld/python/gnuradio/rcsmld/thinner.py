@@ -10,7 +10,7 @@ from gnuradio.rcsmld.observation_block import observation_types
 from gnuradio.rcsmld.settings_reader import SettingsReader
 
 ITEMS = 400
-_PERIOD_S = 0.1
+_PERIOD_S = 0.2
 
 
 class Thinner(Block):

@@ -26,7 +26,7 @@ def throughput_png(results: Results) -> bytes:
         axes.axhline(target, color="0.5", linewidth=0.8, linestyle=":", zorder=1)
     peak = results.plan.scenario.peak_mbps
     conversions = partial(np.multiply, peak), partial(np.multiply, 1 / peak)
-        axes.secondary_yaxis("right", functions=conversions).set_ylabel("Mb/s")
+    axes.secondary_yaxis("right", functions=conversions).set_ylabel("Mb/s")
     return _png(figure)
 
 

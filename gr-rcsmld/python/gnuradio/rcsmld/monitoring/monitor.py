@@ -28,7 +28,7 @@ class monitor(gr.hier_block2):
         title: str = "",
         reference_label: str = "MMSE",
         history_s: float = 30.0,
-        update_s: float = 0.25,
+        update_s: float = 0.4,
     ) -> None:
         from gnuradio.rcsmld.monitoring.panel import Panel
 
