@@ -23,23 +23,22 @@ from rcsmld.receiver.events import Dropped
 from rcsmld.receiver.records import DecodedBlock
 from rcsmld_cli.speed.links import loaded_carrier, recorded
 
-REPEATS = 3
+ROUNDS = 7
 TIME_LIMIT_S = 300
 
 
 def stages():
     print("CPU ns an RE between stock sources and a null sink, 4x4 16QAM, default detector")
     for symbol in (72, 300, 1200):
-        source, fused, staged = (
-            min(_detector_cpu(kind, symbol) for _ in range(REPEATS)) for kind in ("none", "fused", "staged")
-        )
+        rounds = [[_detector_cpu(kind, symbol) for kind in ("none", "fused", "staged")] for _ in range(ROUNDS)]
+        source, fused, staged = np.median(rounds, axis=0)
         ratio = (staged - source) / (fused - source)
         print(
             f"  {symbol:4} REs a symbol: fused {fused - source:4.0f}, staged {staged - source:4.0f}, ratio {ratio:.2f}"
         )
 
 
-def _detector_cpu(kind, symbol, count=1_800_000):
+def _detector_cpu(kind, symbol, count=720_000):
     """With "none", what the sources alone cost."""
     rng, top = np.random.default_rng(0), gr.top_block()
     y, h = (rng.normal(0, 0.4, (14 * symbol, 2 * width)).view(complex).ravel() for width in (4, 16))

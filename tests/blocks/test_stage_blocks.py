@@ -204,6 +204,16 @@ def test_bad_tags_get_an_error_that_names_block_and_port(staged, y_tags, h_tags,
         detect([ArraySource(y, y_tags), ArraySource(h, h_tags)], staged, noise_var=NOISE_VAR)
 
 
+def test_streams_that_have_slipped_against_each_other_are_refused_by_a_later_stage():
+    llr = np.ones((144, 32), np.float32)
+    slipped = [(offset + 5, key, length) for offset, key, length in packets(144, 72)]
+    top, combiner = gr.top_block(), rcsmld.llr_combiner()
+    top.connect(ArraySource(llr, slipped), combiner, blocks.null_sink(128))
+    top.connect(ArraySource(llr, [QPSK, *packets(144, 72)]), (combiner, 1))
+    with pytest.raises(UserError, match=r"llr_combiner: input 0 \(spic\): .* not a packet of input 1 \(metric\)"):
+        run(top)
+
+
 def test_missing_or_negative_noise_is_named():
     y, h = observe(["qpsk"] * 4, 72)
     with pytest.raises(UserError, match=r"input 2 \(noise_var\): connect it"):

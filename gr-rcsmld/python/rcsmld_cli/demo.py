@@ -86,7 +86,7 @@ class _Score:
             case DecodedBlock():
                 self._payloads[item.tti, item.index] = item.payload
             case CellFound():
-                self.remarks.append(f"Found cell {item.pci}: {item.n_prb} PRB, {item.n_ports} ports.")
+                self.remarks.append(f"Found cell {item.pci}: {item.n_prb} PRB, {item.n_ports}-port.")
             case Notice():
                 self.remarks.append(item.message)
 

@@ -51,7 +51,7 @@ class link_report(gr.hier_block2):
             case Dropped():
                 self._dropped += event.subframes
             case CellFound():
-                self._print(f"cell {event.pci}, {event.n_prb} PRB, {event.n_ports} ports, {event.cfo_hz:+.0f} Hz off")
+                self._print(f"cell {event.pci}, {event.n_prb} PRB, {event.n_ports}-port, {event.cfo_hz:+.0f} Hz off")
             case Notice():
                 self._print(event.message)
 
