@@ -105,27 +105,39 @@ Array<uint8_t> EncodeTransportBlock(const TransportCode& code, const std::string
   return coded;
 }
 
-py::tuple DecodeTransportBlock(const TransportCode& code, const Array<float>& llr, size_t column, size_t width,
-                               const std::optional<Array<uint8_t>>& scrambling, const SoftBuffer* earlier,
-                               const SoftBuffer* last_try, int iterations, size_t threads, bool wants_extrinsic) {
-  const size_t g = code.coded_bits();
-  Require(llr.ndim() == 2 && width > 0 && width <= Extent(llr, 1) && column <= Extent(llr, 1) - width &&
-              Extent(llr, 0) * width >= g,
-          "llr does not hold the codeword");
-  Require(!scrambling || static_cast<size_t>(scrambling->size()) >= g, "the scrambling sequence is too short");
+// As dlsch.Request.
+using Request = std::tuple<const TransportCode*, Array<float>, size_t, size_t, std::optional<Array<uint8_t>>,
+                           const SoftBuffer*, const SoftBuffer*, bool>;
+
+py::list DecodeTransportBlocks(const std::vector<Request>& requests, int iterations, size_t threads) {
   Require(iterations > 0, "iterations must be positive");
-  const CodewordLlrs llrs{llr.data() + column, width, Extent(llr, 1), scrambling ? scrambling->data() : nullptr};
-  std::optional<Array<float>> extrinsic;
-  if (wants_extrinsic) extrinsic.emplace(static_cast<py::ssize_t>(g));
-  float* extrinsic_out = extrinsic ? extrinsic->mutable_data() : nullptr;
-  SoftBuffer combined;
-  std::optional<std::string> payload;
+  std::vector<Attempt> attempts;
+  std::vector<std::optional<Array<float>>> extrinsics;
+  for (const auto& [code, llr, column, width, scrambling, earlier, last_try, wants_extrinsic] : requests) {
+    Require(code != nullptr, "a request needs a code");
+    const size_t g = code->coded_bits();
+    Require(llr.ndim() == 2 && width > 0 && width <= Extent(llr, 1) && column <= Extent(llr, 1) - width &&
+                Extent(llr, 0) * width >= g,
+            "llr does not hold the codeword");
+    Require(!scrambling || static_cast<size_t>(scrambling->size()) >= g, "the scrambling sequence is too short");
+    auto& extrinsic = extrinsics.emplace_back();
+    if (wants_extrinsic) extrinsic.emplace(static_cast<py::ssize_t>(g));
+    const CodewordLlrs llrs{llr.data() + column, width, Extent(llr, 1), scrambling ? scrambling->data() : nullptr};
+    attempts.push_back({code, llrs, earlier, last_try, extrinsic ? extrinsic->mutable_data() : nullptr});
+  }
   {
     py::gil_scoped_release unlocked;
-    payload = code.Decode(llrs, earlier, last_try, iterations, threads, combined, extrinsic_out);
+    DecodeAll(attempts, iterations, threads);
   }
-  if (payload) return py::make_tuple(py::bytes(*payload), py::none(), py::none());
-  return py::make_tuple(py::none(), std::move(combined), extrinsic);
+  py::list outcomes;
+  for (size_t i = 0; i < attempts.size(); ++i) {
+    if (const auto& payload = attempts[i].payload) {
+      outcomes.append(py::make_tuple(py::bytes(*payload), py::none(), py::none()));
+    } else {
+      outcomes.append(py::make_tuple(py::none(), std::move(attempts[i].combined), extrinsics[i]));
+    }
+  }
+  return outcomes;
 }
 
 }  // namespace
@@ -146,6 +158,6 @@ PYBIND11_MODULE(_coding, module) {
   py::class_<SoftBuffer>(module, "SoftBuffer");
   py::class_<TransportCode>(module, "TransportCode")
       .def(py::init(&MakeTransportCode))
-      .def("encode", EncodeTransportBlock)
-      .def("decode", DecodeTransportBlock);
+      .def("encode", EncodeTransportBlock);
+  module.def("decode_transport_blocks", DecodeTransportBlocks);
 }

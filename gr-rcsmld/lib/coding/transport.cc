@@ -5,6 +5,7 @@
 #include <cstring>
 #include <future>
 #include <stdexcept>
+#include <system_error>
 
 #include "coding/soft_bits.h"
 #include "coding/turbo_decoder.h"
@@ -165,45 +166,60 @@ std::optional<std::string> TransportCode::Assemble(const SoftBuffer& decoded) co
   return data;
 }
 
-std::optional<std::string> TransportCode::Decode(const CodewordLlrs& llrs, const SoftBuffer* earlier,
-                                                 const SoftBuffer* last_try, int iterations, size_t threads,
-                                                 SoftBuffer& combined, float* extrinsic) const {
-  const size_t count = blocks_.size();
-  for (const SoftBuffer* buffer : {earlier, last_try}) {
-    if (buffer && (buffer->payload_bytes != payload_bytes_ || buffer->entries.size() != count)) {
+void TransportCode::Begin(Attempt& attempt) const {
+  for (const SoftBuffer* buffer : {attempt.earlier, attempt.last_try}) {
+    if (buffer && (buffer->payload_bytes != payload_bytes_ || buffer->entries.size() != blocks_.size())) {
       throw std::invalid_argument("the soft buffer is of a block of another size");
     }
   }
-  combined = {payload_bytes_, std::vector<SoftBuffer::Entry>(count)};
+  attempt.combined = {payload_bytes_, std::vector<SoftBuffer::Entry>(blocks_.size())};
+}
+
+void TransportCode::Finish(Attempt& attempt) const {
+  auto& entries = attempt.combined.entries;
+  float* extrinsic = attempt.extrinsic;
+  if (std::none_of(entries.begin(), entries.end(), [](const auto& entry) { return entry.bytes.empty(); })) {
+    if ((attempt.payload = Assemble(attempt.combined))) return;
+    // One of the code blocks is wrong in spite of its CRC, and there is no telling which.
+    entries.assign(blocks_.size(), {});
+    if (extrinsic) std::fill_n(extrinsic, coded_bits(), 0.0f);
+  }
+  for (size_t r = 0; extrinsic && r < blocks_.size(); ++r) {
+    if (entries[r].bytes.empty()) continue;
+    std::vector<uint8_t> coded(blocks_[r].length);
+    EncodeBlock(r, entries[r].bytes.data(), coded.data());
+    for (size_t i = 0, bit = first_bits_[r]; i < coded.size(); ++i, ++bit) {
+      extrinsic[bit] = Scrambled(kCertain * static_cast<float>(2 * coded[i] - 1), attempt.llrs.scrambling, bit);
+    }
+  }
+}
+
+void DecodeAll(std::vector<Attempt>& attempts, int iterations, size_t threads) {
+  std::vector<std::pair<Attempt*, size_t>> blocks;
+  for (Attempt& attempt : attempts) {
+    attempt.code->Begin(attempt);
+    for (size_t r = 0; r < attempt.combined.entries.size(); ++r) blocks.emplace_back(&attempt, r);
+  }
   std::atomic<size_t> next{0};
   const auto work = [&] {
-    for (size_t r; (r = next++) < count;) {
-      const SoftBuffer* known = last_try && !last_try->entries[r].bytes.empty() ? last_try : earlier;
-      combined.entries[r] = DecodeBlock(r, llrs, known ? &known->entries[r] : nullptr, iterations, extrinsic);
+    for (size_t i; (i = next++) < blocks.size();) {
+      const auto [attempt, r] = blocks[i];
+      const bool passed_before = attempt->last_try && !attempt->last_try->entries[r].bytes.empty();
+      const SoftBuffer* known = passed_before ? attempt->last_try : attempt->earlier;
+      attempt->combined.entries[r] = attempt->code->DecodeBlock(r, attempt->llrs, known ? &known->entries[r] : nullptr,
+                                                                iterations, attempt->extrinsic);
     }
   };
   std::vector<std::future<void>> workers;
-  while (workers.size() + 1 < std::min(threads, count / kBlocksPerThread))
-    workers.push_back(std::async(std::launch::async, work));
+  try {
+    while (workers.size() + 1 < std::min(threads, blocks.size() / kBlocksPerThread))
+      workers.push_back(std::async(std::launch::async, work));
+  } catch (const std::system_error&) {
+    // The threads that did start share the work.
+  }
   work();
   for (auto& worker : workers) worker.get();
-
-  if (std::none_of(combined.entries.begin(), combined.entries.end(),
-                   [](const auto& entry) { return entry.bytes.empty(); })) {
-    if (auto payload = Assemble(combined)) return payload;
-    // One of the code blocks is wrong in spite of its CRC, and there is no telling which.
-    combined.entries.assign(count, {});
-    if (extrinsic) std::fill_n(extrinsic, coded_bits(), 0.0f);
-  }
-  for (size_t r = 0; extrinsic && r < count; ++r) {
-    if (combined.entries[r].bytes.empty()) continue;
-    std::vector<uint8_t> coded(blocks_[r].length);
-    EncodeBlock(r, combined.entries[r].bytes.data(), coded.data());
-    for (size_t i = 0, bit = first_bits_[r]; i < coded.size(); ++i, ++bit) {
-      extrinsic[bit] = Scrambled(kCertain * static_cast<float>(2 * coded[i] - 1), llrs.scrambling, bit);
-    }
-  }
-  return std::nullopt;
+  for (Attempt& attempt : attempts) attempt.code->Finish(attempt);
 }
 
 }  // namespace rcsmld::coding

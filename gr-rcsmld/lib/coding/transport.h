@@ -43,6 +43,25 @@ struct CodewordLlrs {
   const uint8_t* scrambling;  // may be null
 };
 
+class TransportCode;
+
+// One attempt at a transport block: its LLRs are added to `earlier`, and decoded. Any pointer but `code` may be null.
+struct Attempt {
+  const TransportCode* code;
+  CodewordLlrs llrs;
+  const SoftBuffer* earlier;
+  const SoftBuffer* last_try;  // from other LLRs of this same transmission: only its code blocks that passed are used
+  // After a failure, what the code and the earlier transmissions say of each scrambled bit: +-kCertain within code
+  // blocks that have passed.
+  float* extrinsic;
+
+  std::optional<std::string> payload{};  // if its CRC passes
+  SoftBuffer combined{};                 // otherwise, ready for a retransmission
+};
+
+// The threads share the code blocks of all the attempts.
+void DecodeAll(std::vector<Attempt>& attempts, int iterations, size_t threads);
+
 class TransportCode {
  public:
   explicit TransportCode(std::vector<CodeBlock> blocks);
@@ -52,14 +71,11 @@ class TransportCode {
 
   void Encode(const uint8_t* payload, uint8_t* coded) const;
 
-  // Adds the LLRs to `earlier` (which may be null) and decodes. Returns the payload if its CRC passes. Otherwise
-  // `combined` is ready for a retransmission, and `extrinsic` (which may be null) holds what the code and the earlier
-  // transmissions say of each scrambled bit: +-kCertain within code blocks that have passed. `last_try` (which may
-  // be null) came from other LLRs of this same transmission, so only its code blocks that passed are used.
-  std::optional<std::string> Decode(const CodewordLlrs& llrs, const SoftBuffer* earlier, const SoftBuffer* last_try,
-                                    int iterations, size_t threads, SoftBuffer& combined, float* extrinsic) const;
-
  private:
+  friend void DecodeAll(std::vector<Attempt>& attempts, int iterations, size_t threads);
+
+  void Begin(Attempt& attempt) const;
+  void Finish(Attempt& attempt) const;
   size_t DataBytes(size_t block) const;
   void EncodeBlock(size_t block, const uint8_t* bytes, uint8_t* coded) const;
   SoftBuffer::Entry DecodeBlock(size_t block, const CodewordLlrs& llrs, const SoftBuffer::Entry* earlier,

@@ -5,6 +5,7 @@
 #include <pybind11/stl.h>
 
 #include <complex>
+#include <list>
 #include <string>
 
 #include "detection/job.h"
@@ -48,10 +49,10 @@ Plan ReadPlan(const py::object& source) {
   return plan;
 }
 
-// One call: gathers its buffers into a job, and keeps converted inputs alive.
+// One call: gathers its buffers into a job, and keeps them alive.
 class Call {
  public:
-  Call(const Plan& plan, Stage stage) : plan_(plan) { job.stage = stage; }
+  Call(std::shared_ptr<const Plan> plan, Stage stage) : owner_(std::move(plan)), plan_(*owner_) { job.stage = stage; }
 
   Job job;
 
@@ -72,6 +73,7 @@ class Call {
     }
     auto array = py::reinterpret_borrow<Array>(given);
     CheckRows(name, array, width, or_more);
+    alive_[n_alive_++] = array;
     return {array.mutable_data(), array.shape(1)};
   }
 
@@ -105,11 +107,9 @@ class Call {
            " at most when the stages run apart; the fused detector has no such limit");
   }
 
-  void Finish() {
-    {
-      py::gil_scoped_release release;
-      Run(plan_, job);
-    }
+  void Run() { rcsmld::detection::Run(plan_, job); }
+
+  void ReportFaults() const {
     if (job.negative_noise_var) Refuse("noise_var must not be negative");
     if (job.negative_ce_var) Refuse("ce_var must not be negative");
     if (job.indefinite_covariance) Refuse("covariance must be positive semidefinite");
@@ -162,6 +162,7 @@ class Call {
 
   static std::string Shape(const py::array& array) { return py::str(py::list(array.attr("shape"))); }
 
+  const std::shared_ptr<const Plan> owner_;
   const Plan& plan_;
   bool sized_ = false;
   float scalars_[2];
@@ -169,70 +170,105 @@ class Call {
   int n_alive_ = 0;
 };
 
-using Any = py::handle;
+// Calls that run in turn, with one release of the GIL. Getting it back can take longer than a short call.
+class Batch {
+ public:
+  Batch() = default;
+  Batch(const Batch&) = delete;
 
-void Ingest(const Plan& plan, Any y, Any h, Any noise_var, Any ce_var, Any model, Any covariance) {
-  Call call(plan, Stage::kIngest);
+  Call& Add(std::shared_ptr<const Plan> plan, Stage stage) { return calls_.emplace_back(std::move(plan), stage); }
+
+  // Leaves the batch empty, and returns the last call's count.
+  OperationCount Run() {
+    auto calls = std::exchange(calls_, {});
+    {
+      py::gil_scoped_release release;
+      for (Call& call : calls) call.Run();
+    }
+    for (const Call& call : calls) call.ReportFaults();
+    return calls.empty() ? OperationCount() : calls.back().job.count;
+  }
+
+  // Joins `later`, or runs now if that is null.
+  void Finish(Batch* later) { later ? later->calls_.splice(later->calls_.end(), calls_) : void(Run()); }
+
+ private:
+  std::list<Call> calls_;
+};
+
+using Any = py::handle;
+using Kernel = std::shared_ptr<Plan>;
+
+void Ingest(Kernel plan, Any y, Any h, Any noise_var, Any ce_var, Any model, Any covariance, Batch* later) {
+  Batch own;
+  Call& call = own.Add(plan, Stage::kIngest);
   call.Observe(y, h, noise_var, ce_var, covariance);
   call.job.model_out = call.Out<float>("model", model, kModelWidth);
-  call.Finish();
+  own.Finish(later);
 }
 
-void Spic(const Plan& plan, Any model, Any llr, Any candidates, Any symbols) {
-  Call call(plan, Stage::kSpic);
+void Spic(Kernel plan, Any model, Any llr, Any candidates, Any symbols, Batch* later) {
+  Batch own;
+  Call& call = own.Add(plan, Stage::kSpic);
   call.NeedCandidateRows();
   call.job.model_in = call.In<float>("model", model, kModelWidth);
   call.job.llr = call.LlrOut(llr);
   call.job.candidates_out = call.Out<uint8_t>("candidates", candidates, kCandidateWidth);
   if (!symbols.is_none()) call.job.symbols = call.Out<float>("symbols", symbols, kSymbolsWidth);
-  call.Finish();
+  own.Finish(later);
 }
 
-void Metric(const Plan& plan, Any model, Any candidates, Any llr) {
-  Call call(plan, Stage::kMetric);
+void Metric(Kernel plan, Any model, Any candidates, Any llr, Batch* later) {
+  Batch own;
+  Call& call = own.Add(plan, Stage::kMetric);
   call.NeedCandidateRows();
   call.job.model_in = call.In<float>("model", model, kModelWidth);
   call.job.candidates_in = call.In<uint8_t>("candidates", candidates, kCandidateWidth);
   call.job.llr = call.LlrOut(llr);
-  call.Finish();
+  own.Finish(later);
 }
 
-void Combine(const Plan& plan, Any spic_llr, Any metric_llr, Any llr) {
-  Call call(plan, Stage::kCombine);
-  call.job.spic_llr = call.In<float>("spic_llr", spic_llr, plan.bits, true);
-  call.job.metric_llr = call.In<float>("metric_llr", metric_llr, plan.bits, true);
+void Combine(Kernel plan, Any spic_llr, Any metric_llr, Any llr, Batch* later) {
+  Batch own;
+  Call& call = own.Add(plan, Stage::kCombine);
+  call.job.spic_llr = call.In<float>("spic_llr", spic_llr, plan->bits, true);
+  call.job.metric_llr = call.In<float>("metric_llr", metric_llr, plan->bits, true);
   call.job.llr = call.LlrOut(llr);
-  call.Finish();
+  own.Finish(later);
 }
 
-void Detect(const Plan& plan, Any y, Any h, Any noise_var, Any ce_var, Any llr, Any prior, Any covariance) {
-  Call call(plan, Stage::kDetect);
+void Detect(Kernel plan, Any y, Any h, Any noise_var, Any ce_var, Any llr, Any prior, Any covariance, Batch* later) {
+  Batch own;
+  Call& call = own.Add(plan, Stage::kDetect);
   call.Observe(y, h, noise_var, ce_var, covariance);
-  if (!prior.is_none()) call.job.prior = call.In<float>("prior", prior, plan.bits, true);
+  if (!prior.is_none()) call.job.prior = call.In<float>("prior", prior, plan->bits, true);
   call.job.llr = call.LlrOut(llr);
-  call.Finish();
+  own.Finish(later);
 }
 
-void DetectModel(const Plan& plan, Any model, Any llr, Any prior) {
-  Call call(plan, Stage::kDetect);
+void DetectModel(Kernel plan, Any model, Any llr, Any prior) {
+  Batch own;
+  Call& call = own.Add(plan, Stage::kDetect);
   call.job.model_in = call.In<float>("model", model, kModelWidth);
-  if (!prior.is_none()) call.job.prior = call.In<float>("prior", prior, plan.bits, true);
+  if (!prior.is_none()) call.job.prior = call.In<float>("prior", prior, plan->bits, true);
   call.job.llr = call.LlrOut(llr);
-  call.Finish();
+  own.Run();
 }
 
-std::pair<double, double> Count(const Plan& plan, Any model) {
-  if (plan.search != Search::kProduct) Refuse("operations are counted for the paper's search only: give candidates");
-  Call call(plan, Stage::kCount);
+std::pair<double, double> Count(Kernel plan, Any model) {
+  if (plan->search != Search::kProduct) Refuse("operations are counted for the paper's search only: give candidates");
+  Batch own;
+  Call& call = own.Add(plan, Stage::kCount);
   call.job.model_in = call.In<float>("model", model, kModelWidth);
-  call.Finish();
-  return {call.job.count.multiplications, call.job.count.additions};
+  const OperationCount count = own.Run();
+  return {count.multiplications, count.additions};
 }
 
 }  // namespace
 
 PYBIND11_MODULE(_detection, module) {
-  py::class_<Plan>(module, "Kernel")
+  py::class_<Batch>(module, "Batch").def(py::init()).def("run", [](Batch& batch) { batch.Run(); });
+  py::class_<Plan, Kernel>(module, "Kernel")
       .def(py::init(&ReadPlan))
       .def("ingest", Ingest)
       .def("spic", Spic)

@@ -25,6 +25,7 @@ class Console:
         self._file: OutputFile | None = None
         self._saved: int | None = None
         self._failed = False
+        self._held: list[str] | None = None
         with contextlib.suppress(AttributeError, ValueError):  # a caller may have put a text buffer in its place
             descriptor = sys.stdout.fileno()
             sys.stdout.flush()
@@ -44,6 +45,27 @@ class Console:
             self._file.close()
 
     def line(self, text: str) -> None:
+        if self._held is None:
+            self._write(text)
+        else:
+            self._held.append(text)
+
+    @contextlib.contextmanager
+    def holding_lines(self) -> Iterator[None]:
+        """Lines wait for `flush`. Each write hands the interpreter to another thread, which is slow to give it back."""
+        self._held = []
+        try:
+            yield
+        finally:
+            self.flush()
+            self._held = None
+
+    def flush(self) -> None:
+        if lines := self._held:
+            self._held = []
+            self._write("\n".join(lines))
+
+    def _write(self, text: str) -> None:
         if self._file is None:
             print(text)
             return

@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
         if args.pcap:
             receiver.subscribe(outputs.enter_context(closing(PcapWriter(args.pcap, args.overwrite))).add)
         # With no sample at all the input is at fault, and advice on finding a cell would mislead.
-        receiver.subscribe(lambda item: None if source.position == 0 else report.add(item))
+        receiver.subscribe(lambda item: None if source.position == 0 else report.add(item), console.flush)
         report.start(source.description)
         for warning in recording.warnings if recording else []:
             console.message(warning)
@@ -115,7 +115,7 @@ def _receive(top_block: Any, source: Input, console: Console, report: Report) ->
         return time.monotonic() - start if position is None else position / source.sample_rate, report.status()
 
     try:
-        with _terminate_like_ctrl_c(), console.progress(source.seconds, state):
+        with _terminate_like_ctrl_c(), console.progress(source.seconds, state), console.holding_lines():
             our_blocks.run(top_block)
     except KeyboardInterrupt as interrupt:
         console.message("interrupted")

@@ -38,4 +38,4 @@ class channel_ingest(ObservationBlock):
 
     def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
         stages = stages_for(self.bits_per_layer, self._settings)
-        stages.ingest(*self.observation(inputs, offset), outputs[0], covariance=self.covariance)
+        stages.ingest(*self.observation(inputs, offset), outputs[0], covariance=self.covariance, batch=self.batch)

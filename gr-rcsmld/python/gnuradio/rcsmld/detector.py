@@ -40,4 +40,4 @@ class detector(Tunable, ObservationBlock):
         settings = self.settings_over(_DEFAULTS)
         self.announce(settings, offset)
         stages = stages_for(self.bits_per_layer, settings)
-        stages.detect(*self.observation(inputs, offset), outputs[0], covariance=self.covariance)
+        stages.detect(*self.observation(inputs, offset), outputs[0], covariance=self.covariance, batch=self.batch)

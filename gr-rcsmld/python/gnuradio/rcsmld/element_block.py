@@ -13,6 +13,7 @@ from gnuradio.rcsmld.running import has_failed
 
 from rcsmld.detection.rows import MAX_LAYERS
 from rcsmld.detection.settings import DetectorSettings
+from rcsmld.detection.stages import Batch
 from rcsmld.errors import UserError
 
 LLRS_PER_LAYER = 8
@@ -43,13 +44,17 @@ class ElementBlock(Block):
         self._scheduler_copies_tags = len(input_names) == 1
         if self._scheduler_copies_tags:
             self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
+        self.batch = Batch()
         self._next_packet = 0
         self._lengths: dict[Any, int] = {}  # by the identity of a tag's value: each call into PMT costs a microsecond
         self._announced: DetectorSettings | None = None
 
     def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
-        """Fill the outputs for a stretch of equal settings, whose first item is number `offset` of the stream."""
+        """Add to `batch` a stretch of equal settings, whose first item is number `offset` of the stream."""
         raise NotImplementedError
+
+    def explain_refusal(self, inputs: Sequence[np.ndarray], offset: int) -> None:
+        """The kernel has refused these items: raise an error that says more than its own, if there is one."""
 
     def announce(self, settings: DetectorSettings, offset: int) -> None:
         """Tell the later stages which detector this is, if that has changed."""
@@ -76,6 +81,7 @@ class ElementBlock(Block):
         for port in range(len(inputs)):
             if port != self._lead:
                 self._check_agreement(port, count, packets)
+        self.batch = Batch()
         for start, end in pairwise(sorted({first, *changes, first + count})):
             for key, value in changes.get(start, ()):
                 self._apply(key, value, start)
@@ -83,6 +89,11 @@ class ElementBlock(Block):
                 raise self.input_error(self._lead, f"no settings tag gives the modulation of item {start}")
             stretch = slice(start - first, end - first)
             self.compute([items[stretch] for items in inputs], [items[stretch] for items in outputs], start)
+        try:
+            self.batch.run()
+        except UserError:
+            self.explain_refusal([items[:count] for items in inputs], first)
+            raise
         self.consume_each(count)
         return count
 

@@ -89,11 +89,14 @@ class Outlet:
         for name in ports:
             block.message_port_register_out(pmt.intern(name))
         self._subscribers: list[Subscriber] = []
+        self._after_batch: list[Callable[[], None]] = []
         self._reassembler = Reassembler()
         self._lock = threading.Lock()  # the blocks of a receiver share one outlet
 
-    def subscribe(self, subscriber: Subscriber) -> None:
+    def subscribe(self, subscriber: Subscriber, after_batch: Callable[[], None] | None = None) -> None:
         self._subscribers.append(subscriber)
+        if after_batch:
+            self._after_batch.append(after_batch)
 
     def publish_events(self, events: Iterable[Event]) -> None:
         with self._lock:
@@ -102,6 +105,7 @@ class Outlet:
                     self._block.message_port_pub(_STATUS, event_to_pmt(event))
                 for subscriber in self._subscribers:
                     subscriber(event)
+            self._end_batch()
 
     def publish_blocks(self, blocks: Iterable[DecodedBlock]) -> None:
         send = self._block.message_port_pub
@@ -119,6 +123,11 @@ class Outlet:
                         send(_PACKETS, pmt.cons(pmt.make_dict(), bytes_to_pmt(packet)))
                 for subscriber in self._subscribers:
                     subscriber(block)
+            self._end_batch()
+
+    def _end_batch(self) -> None:
+        for function in self._after_batch:
+            function()
 
     def _is_connected(self, port: Any) -> bool:
         return not pmt.is_null(self._block.message_subscribers(port))

@@ -30,6 +30,6 @@ class mmse_spic(Tunable, ElementBlock):
     def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
         settings = self.settings_over(self.upstream)
         self.announce(settings, offset)
-        if len(outputs) == 1:
-            outputs = [outputs[0], np.empty(len(inputs[0]), CANDIDATES_TYPE)]
-        stages_for(self.bits_per_layer, settings).spic(inputs[0], *outputs)
+        candidates = outputs[1] if len(outputs) > 1 else np.empty(len(inputs[0]), CANDIDATES_TYPE)
+        symbols = outputs[2] if len(outputs) > 2 else None
+        stages_for(self.bits_per_layer, settings).spic(inputs[0], outputs[0], candidates, symbols, self.batch)

@@ -59,14 +59,16 @@ class ObservationBlock(ElementBlock):
             raise UserError(f"noise_var must be a variance, 0 or more, not {noise_var!r}")
         self._noise_var = noise_var
 
-    def observation(self, inputs: Sequence[np.ndarray], offset: int) -> Observation:
-        """y, h, noise_var and ce_var, checked."""
-        if offset == 0 and self._given_bits and not self.get_tags_in_range(0, 0, 1, tags.SETTINGS):
-            self.add_item_tag(0, 0, tags.SETTINGS, tags.settings_value(self._given_bits))
+    def explain_refusal(self, inputs: Sequence[np.ndarray], offset: int) -> None:
         for port, variances in enumerate(inputs[2:], 2):
             if (negative := variances < 0).any():
                 item = int(negative.argmax())
                 raise self.input_error(port, f"item {offset + item} is {variances[item]:g}, a negative variance")
+
+    def observation(self, inputs: Sequence[np.ndarray], offset: int) -> Observation:
+        """y, h, noise_var and ce_var."""
+        if offset == 0 and self._given_bits and not self.get_tags_in_range(0, 0, 1, tags.SETTINGS):
+            self.add_item_tag(0, 0, tags.SETTINGS, tags.settings_value(self._given_bits))
         if len(inputs) > 2:
             return inputs[0], inputs[1], inputs[2], inputs[3] if len(inputs) > 3 else 0.0
         if self._noise_var is None and self.covariance is None:

@@ -27,4 +27,4 @@ class rcsmld_metric(Tunable, ElementBlock):
     def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
         settings = self.settings_over(self.upstream)
         self.announce(settings, offset)
-        stages_for(self.bits_per_layer, settings).metric(inputs[0], inputs[1], outputs[0])
+        stages_for(self.bits_per_layer, settings).metric(inputs[0], inputs[1], outputs[0], self.batch)

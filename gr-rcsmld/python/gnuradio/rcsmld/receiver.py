@@ -109,12 +109,13 @@ class receiver(gr.hier_block2):
             second = detector(n_antennas, layers, reference, tx_evm=tx_evm, threads=threads)
             self._connect_reference(second, pdsch_decoder(layers, tm, category, max_iterations, threads))
 
-    def subscribe(self, subscriber: Subscriber) -> None:
+    def subscribe(self, subscriber: Subscriber, after_batch: Callable[[], None] | None = None) -> None:
         """Call `subscriber` with each DecodedBlock and event, one at a time, from the blocks' own threads.
 
-        The receiver waits for it, and an error in it ends the flowgraph.
+        `after_batch` follows those that came together, and is the place to write them out. The receiver waits for
+        both, and an error in either ends the flowgraph.
         """
-        self._outlet.subscribe(subscriber)
+        self._outlet.subscribe(subscriber, after_batch)
 
     def set_options(self, **changes: Any) -> None:
         """Change fields of DetectorSettings while the flowgraph runs."""

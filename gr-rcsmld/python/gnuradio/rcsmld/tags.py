@@ -56,6 +56,7 @@ def settings_value(bits: tuple[int, ...]) -> Any:
     return pmt.to_pmt({"rank": len(bits), "modulation": [MODULATION_NAMES[count] for count in bits]})
 
 
+@lru_cache(maxsize=256)  # by the value's identity, which spares serialising the ones that come again
 def read_settings(value: Any) -> tuple[int, ...]:
     """Bits per symbol of each layer."""
     return _read_settings(pmt.serialize_str(value))
@@ -103,16 +104,17 @@ def _grant_value(cell: Cell, grant: Grant) -> Any:
 
 def read_grant(value: Any) -> TaggedGrant:
     try:
-        tti, n_res, details = (pmt.dict_ref(value, key, pmt.PMT_NIL) for key in (_TTI, _N_RES, _DETAILS))
-        cell, grant = _read_details(bytes_from_pmt(details))
+        tti, n_res = pmt.dict_ref(value, _TTI, pmt.PMT_NIL), pmt.dict_ref(value, _N_RES, pmt.PMT_NIL)
+        cell, grant = _read_details(pmt.dict_ref(value, _DETAILS, pmt.PMT_NIL))
         return TaggedGrant(cell, pmt.to_long(tti), grant, pmt.to_long(n_res))
     except (ValueError, TypeError, KeyError, RuntimeError):
         raise UserError("a grant tag is not as pdsch_demapper writes it") from None
 
 
 @lru_cache(maxsize=512)
-def _read_details(text: bytes) -> tuple[Cell, Grant]:
-    details = json.loads(text)
+def _read_details(vector: Any) -> tuple[Cell, Grant]:
+    """Cached by identity: equal grants share the vector that `_grant_value` keeps."""
+    details = json.loads(bytes_from_pmt(vector))
     grant = details["grant"]
     grant["prbs"] = tuple(map(tuple, grant["prbs"]))
     grant["blocks"] = tuple(BlockGrant(**block) for block in grant["blocks"])

@@ -1,5 +1,8 @@
 """One transmission of one transport block, while the decoder works on it."""
 
+from collections.abc import Generator, Sequence
+from typing import Any
+
 import numpy as np
 
 from rcsmld.lte.cell import Cell
@@ -16,6 +19,24 @@ AGREEMENT = 0.4
 UNDECIDED = 6.0
 KNOWN_LLR = 100.0
 _UNTRIED = dlsch.Outcome(None, None, None)
+
+Attempt = Generator[dlsch.Request, dlsch.Outcome, None]
+
+
+def run_attempts(attempts: Sequence[Attempt], iterations: int, threads: int) -> None:
+    """Take independent attempts to their ends side by side, so that each native call has many code blocks."""
+    outcomes: Sequence[Any] = [None] * len(attempts)
+    while True:
+        unfinished, requests = [], []
+        for attempt, outcome in zip(attempts, outcomes, strict=True):
+            try:
+                requests.append(attempt.send(outcome))
+            except StopIteration:
+                continue
+            unfinished.append(attempt)
+        if not requests:
+            return
+        attempts, outcomes = unfinished, dlsch.decode_all(requests, iterations, threads)
 
 
 class Codeword:
@@ -64,19 +85,12 @@ class Codeword:
         """Whether better LLRs could still change the result."""
         return self.payload is None and self.size_bits > 0
 
-    def attempt(self, llr: np.ndarray, iterations: int, threads: int, extrinsic: bool) -> None:
-        """Decode from these LLRs [n_re, >=bits], which replace those of any earlier attempt."""
+    def attempt(self, llr: np.ndarray, extrinsic: bool) -> Attempt:
+        """Decode from these LLRs [n_re, >=bits], which replace those of any earlier attempt. See `run_attempts`."""
         for index, (start, rv) in enumerate(self._readings):
-            outcome = self._code_for(rv).decode(
-                llr,
-                self.columns,
-                self._scrambling,
-                earlier=start.soft_buffer,
-                last_try=self._outcomes[index].soft_buffer,
-                iterations=iterations,
-                threads=threads,
-                extrinsic=extrinsic and index == 0,
-            )
+            soft_buffers = start.soft_buffer, self._outcomes[index].soft_buffer
+            code = self._code_for(rv)
+            outcome = yield code.request(llr, self.columns, self._scrambling, *soft_buffers, extrinsic and index == 0)
             if outcome.payload is None:
                 self._outcomes[index] = outcome
             elif start is NOTHING or self._is_sure or self._support(outcome.payload, llr) > -UNDECIDED:

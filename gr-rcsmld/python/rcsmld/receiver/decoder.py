@@ -1,10 +1,7 @@
 """From the detector's LLRs to transport blocks."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import chain
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +13,7 @@ from rcsmld.lte.coding.dlsch import soft_buffer_limit
 from rcsmld.lte.grant import SI_RNTI, Grant
 from rcsmld.lte.ue import UeConfig
 from rcsmld.receiver import harq
-from rcsmld.receiver.codeword import Codeword
+from rcsmld.receiver.codeword import Codeword, run_attempts
 from rcsmld.receiver.feedback import further_llrs
 from rcsmld.receiver.records import DecodedBlock
 
@@ -25,6 +22,14 @@ __all__ = ["TransportDecoder"]
 MAX_ITERATIONS = 64
 MAX_FEEDBACK_PASSES = 16
 DEFAULT_FEEDBACK_PASSES = 6
+
+
+class _Reception(NamedTuple):
+    """One grant, while it is decoded."""
+
+    codewords: list[Codeword]
+    llr: np.ndarray
+    further_llrs: Iterator[np.ndarray] | None
 
 
 class TransportDecoder:
@@ -53,7 +58,6 @@ class TransportDecoder:
         self.feedback, self.feedback_passes = feedback, int(feedback_passes)
         self._n_ir = soft_buffer_limit(ue)
         self._buffers: dict[harq.BufferKey, harq.History | None] = {}
-        self._pool: ThreadPoolExecutor | None = None
 
     def reset(self) -> None:
         """Forget every earlier transmission."""
@@ -67,39 +71,31 @@ class TransportDecoder:
         `llr` is float32 [n_re, >=bits], a row for each RE in mapping order. `model` holds the same REs as the
         detector's ingest stage wrote them; feedback needs it.
         """
-        return self._decode(self.threads, cell, tti, grant, llr, model)
+        return self.decode_many([(cell, tti, grant, llr, model)])
 
     def decode_many(self, grants: Iterable[Sequence[Any]]) -> list[DecodedBlock]:
-        """As `decode` on each tuple of its arguments in turn, with different HARQ processes on different threads."""
-        jobs = list(grants)
-        by_process = defaultdict(list)
-        for place, job in enumerate(jobs):
-            by_process[job[2].harq_id].append(place)
-        if self.threads == 1 or len(by_process) < 2:
-            return [block for job in jobs for block in self.decode(*job)]
+        """As `decode` on each tuple of its arguments in turn. Grants that share no HARQ buffer are decoded together."""
+        results: list[DecodedBlock] = []
+        receptions: list[_Reception] = []
+        in_use: dict[harq.BufferKey, Codeword] = {}
+        for cell, tti, grant, *soft_values in grants:
+            keys = [harq.buffer_key(tti, grant, block) for block in grant.blocks]
+            if not in_use.keys().isdisjoint(keys):
+                results += self._finish(receptions, in_use)
+                receptions, in_use = [], {}
+            receptions.append(self._begin(keys, cell, tti, grant, *soft_values))
+            in_use.update(zip(keys, receptions[-1].codewords, strict=True))
+        return results + self._finish(receptions, in_use)
 
-        results: list[list[DecodedBlock]] = [[] for _ in jobs]
-        queues = list(by_process.values())
-        threads_each = max(1, self.threads // len(queues))
-        waiting = iter(queues)
-
-        def work() -> None:
-            for places in waiting:
-                for place in places:
-                    results[place] = self._decode(threads_each, *jobs[place])
-
-        self._pool = self._pool or ThreadPoolExecutor(self.threads - 1, "rcsmld-decoder")
-        workers = [self._pool.submit(work) for _ in range(min(self.threads, len(queues)) - 1)]
-        try:
-            work()
-        finally:
-            for worker in workers:
-                worker.result()
-        return [block for blocks in results for block in blocks]
-
-    def _decode(
-        self, threads: int, cell: Cell, tti: int, grant: Grant, llr: np.ndarray, model: np.ndarray | None = None
-    ) -> list[DecodedBlock]:
+    def _begin(
+        self,
+        keys: list[harq.BufferKey],
+        cell: Cell,
+        tti: int,
+        grant: Grant,
+        llr: np.ndarray,
+        model: np.ndarray | None = None,
+    ) -> _Reception:
         bits = sum([block.bits_per_symbol * block.layers for block in grant.blocks])
         llr = np.asarray(llr)
         if llr.ndim != 2 or llr.shape[1] < bits:
@@ -108,29 +104,38 @@ class TransportDecoder:
             raise UserError(f"model has {len(model)} rows, and llr {len(llr)}; both need one for each RE")
         n_ir = None if grant.rnti == SI_RNTI else self._n_ir
 
-        codewords: dict[harq.BufferKey, Codeword] = {}
+        codewords = []
         columns = slice(0, 0)
-        for block in grant.blocks:
-            key = harq.buffer_key(tti, grant, block)
+        for key, block in zip(keys, grant.blocks, strict=True):
             history = self._buffers.get(key)
             if history and not harq.may_continue(history, cell, tti, grant, block):
                 history = None
             columns = slice(columns.stop, columns.stop + block.bits_per_symbol * block.layers)
-            codewords[key] = Codeword(cell, tti, grant, block, columns, len(llr), n_ir, history)
+            codewords.append(Codeword(cell, tti, grant, block, columns, len(llr), n_ir, history))
+        if self.feedback is None or model is None or not self.feedback_passes:
+            return _Reception(codewords, llr, None)
+        stages = stages_for(grant.bits_per_layer, self.feedback)
+        return _Reception(codewords, llr, further_llrs(stages, model, codewords))
 
-        further: Iterable[np.ndarray] = ()
-        passes = 0
-        if self.feedback is not None and model is not None:
-            passes = self.feedback_passes
-            further = further_llrs(stages_for(grant.bits_per_layer, self.feedback), model, list(codewords.values()))
-        pending = list(codewords.values())
-        for done, latest in enumerate(chain([llr], further)):
-            for codeword in pending:
-                codeword.attempt(latest, self.max_iterations, threads, extrinsic=done < passes)
-            pending = [codeword for codeword in pending if codeword.is_pending]
-            if not pending or done == passes:
-                break
-
-        for key, codeword in codewords.items():
+    def _finish(self, receptions: list[_Reception], in_use: dict[harq.BufferKey, Codeword]) -> list[DecodedBlock]:
+        attempts = [
+            codeword.attempt(llr, extrinsic=further is not None)
+            for codewords, llr, further in receptions
+            for codeword in codewords
+        ]
+        run_attempts(attempts, self.max_iterations, self.threads)
+        self._feed_back([(codewords, further) for codewords, _, further in receptions if further is not None])
+        for key, codeword in in_use.items():
             self._buffers[key] = codeword.history()
-        return [codeword.result() for codeword in codewords.values()]
+        return [codeword.result() for codeword in in_use.values()]
+
+    def _feed_back(self, grants: list[tuple[list[Codeword], Iterator[np.ndarray]]]) -> None:
+        for passes_left in reversed(range(self.feedback_passes)):
+            attempts = []
+            for codewords, further in grants:
+                pending = [codeword for codeword in codewords if codeword.is_pending]
+                if pending and (llr := next(further, None)) is not None:
+                    attempts += [codeword.attempt(llr, extrinsic=passes_left > 0) for codeword in pending]
+            if not attempts:
+                return
+            run_attempts(attempts, self.max_iterations, self.threads)

@@ -1,7 +1,8 @@
 """The DL-SCH chain of 36.212 5.3.2: CRC, segmentation, turbo code and rate matching, in one native call each way."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,24 @@ class Outcome(NamedTuple):
     soft_buffer: _coding.SoftBuffer | None
     # float32 [g], on request: what the code and earlier transmissions say of each scrambled bit, beyond its own LLR.
     extrinsic: np.ndarray | None
+
+
+class Request(NamedTuple):
+    """What `TransportCode.request` gives, for `decode_all`."""
+
+    kernel: _coding.TransportCode
+    llr: np.ndarray
+    first_column: int
+    n_columns: int
+    scrambling: np.ndarray | None
+    earlier: _coding.SoftBuffer | None
+    last_try: _coding.SoftBuffer | None
+    extrinsic: bool
+
+
+def decode_all(requests: Sequence[Request], iterations: int = 8, threads: int = 1) -> list[Outcome]:
+    """One native call, whose threads share all the code blocks. The results do not depend on `threads`."""
+    return list(map(Outcome._make, _coding.decode_transport_blocks(requests, iterations, threads)))
 
 
 def soft_buffer_limit(ue: UeConfig | None) -> int | None:
@@ -70,27 +89,26 @@ class TransportCode:
         """The coded bits before scrambling, uint8 [g]."""
         return self._kernel.encode(bytes(payload))
 
-    def decode(
+    def request(
         self,
         llr: np.ndarray,
         columns: slice,
         scrambling: np.ndarray | None = None,
-        *,
         earlier: _coding.SoftBuffer | None = None,
         last_try: _coding.SoftBuffer | None = None,
-        iterations: int = 8,
-        threads: int = 1,
         extrinsic: bool = False,
-    ) -> Outcome:
-        """Decode the codeword that fills llr[:, columns] row by row, scrambled by `scrambling` [g].
+    ) -> Request:
+        """To decode the codeword that fills llr[:, columns] row by row, scrambled by `scrambling` [g].
 
         The LLRs are added to those of the `earlier` transmissions. `last_try` comes from other LLRs of this same
-        transmission, so only its code blocks that passed are used. The result does not depend on `threads`.
+        transmission, so only its code blocks that passed are used.
         """
-        first, width = columns.start, columns.stop - columns.start
-        return Outcome(
-            *self._kernel.decode(llr, first, width, scrambling, earlier, last_try, iterations, threads, extrinsic)
-        )
+        width = columns.stop - columns.start
+        return Request(self._kernel, llr, columns.start, width, scrambling, earlier, last_try, extrinsic)
+
+    def decode(self, *arguments: Any, **options: Any) -> Outcome:
+        """One `request`, decoded at once."""
+        return decode_all([self.request(*arguments, **options)])[0]
 
     def telltale_bits(self) -> np.ndarray:
         """Places among the g coded bits where any two payloads, however alike, differ about half of the time.
