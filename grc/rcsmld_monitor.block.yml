@@ -41,7 +41,8 @@ documentation: |-
   Inputs:
   symbols, spic, metric, llr: from an LTE Receiver with Taps on, or from MMSE-SPIC, Metric and the LLR Combiner. Max \
   layers must be the same as theirs: for a receiver, its antennas, but at most 4.
-  results: from the receiver or the PDSCH Decoder, for block error rate and throughput.
+  results: the summaries of the receiver or the PDSCH Decoder, for block error rate and throughput. Their results \
+  do too, at more cost.
   status: from the receiver, for the cell and the lock.
   reference: the receiver's reference, or any other results, drawn beside the first under Reference label.
 

@@ -23,6 +23,7 @@ outputs:
 - {id: pdus, domain: message, optional: true}
 - {id: results, domain: message, optional: true}
 - {id: packets, domain: message, optional: true}
+- {id: summaries, domain: message, optional: true}
 
 asserts:
 - ${ 1 <= max_layers <= 4 }
@@ -46,7 +47,8 @@ documentation: |-
 
   Outputs:
   pdus: each transport block that passes its CRC, once.
-  results: every attempt, for the Monitor, a Link Report or the source's harq port.
+  results: every attempt, for a Link Report or the source's harq port.
+  summaries: the same in brief, many to a message. They cost far less, and are all that the Monitor needs.
   packets: the PDUs that the PDSCH Source was given.
 
 file_format: 1

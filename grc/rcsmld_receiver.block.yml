@@ -90,9 +90,10 @@ outputs:
 - &llr {label: spic, dtype: float, vlen: '${ 8 * min(n_antennas, 4) }', hide: '${ not taps }'}
 - {<<: *llr, label: metric}
 - {<<: *llr, label: llr}
-- {id: results, domain: message, optional: true}
+- {id: summaries, domain: message, optional: true}
 - {id: status, domain: message, optional: true}
 - {id: reference, domain: message, hide: '${ not reference }'}
+- {id: results, domain: message, optional: true}
 - {id: pdus, domain: message, optional: true}
 - {id: packets, domain: message, optional: true}
 
@@ -172,7 +173,8 @@ documentation: |-
 
   Outputs:
   pdus: each transport block that passes its CRC, once.
-  results: every attempt, for the Monitor, a Link Report or the source's harq port.
+  results: every attempt, for a Link Report or the source's harq port.
+  summaries: the same in brief, many to a message. They cost far less, and are all that the Monitor needs.
   packets: the PDUs that the PDSCH Source was given.
   status: the cell, the lock, the SNR, and why something cannot be decoded.
 

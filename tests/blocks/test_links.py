@@ -231,3 +231,27 @@ def test_the_report_gives_what_was_delivered(capsys):
     run(link)
     summary = f"Mine: 40 blocks, BLER 0.0%, 100.0% of peak throughput, {CLEAN.peak_mbps:.2f} Mb/s over 20 subframes"
     assert capsys.readouterr().out.splitlines()[-1] == summary
+
+
+def test_summaries_list_every_attempt_as_documented():
+    link, found = EmulatedLink(FADING, 60), []
+    receiver = link.add_receiver()
+    receiver.subscribe(found.append)
+    sink = MessageSink(link, receiver, "summaries")
+    run(link)
+    rows = np.concatenate([pmt.s32vector_elements(message) for message in sink.messages["summaries"]]).reshape(-1, 6)
+    assert rows.tolist() == [[b.tti, b.rnti, b.size_bits, b.transmissions, b.crc_ok, b.repeat] for b in decoded(found)]
+    assert 0 < rows[:, 4].sum() < len(rows)
+
+
+def test_after_batch_follows_everything_that_a_subscriber_is_given():
+    link, held, written = EmulatedLink(FADING, 60), [], []
+
+    def write():
+        written.append(held.copy())
+        held.clear()
+
+    link.add_receiver().subscribe(held.append, write)
+    run(link)
+    assert not held and max(map(len, written)) > 1
+    assert [item for batch in written for item in decoded(batch)] == decoded(run_link(EmulatedLink(FADING, 60)))

@@ -60,7 +60,7 @@ def test_every_flowgraph_compiles_and_names_no_folder(scripts):
 def test_the_link_without_a_gui_ends_with_a_report(scripts):
     ended = execute(scripts / "rcsmld_link_report.py", "--subframes", "100", "--snr", "19")
     assert (ended.returncode, ended.stderr) == (0, "")
-    assert "cell 1, 6 PRB, 4 ports" in ended.stdout
+    assert "cell 1, 6 PRB, 4-port" in ended.stdout
     lines = re.findall(r"(\w+): 160 blocks, BLER ([\d.]+)%.* Mb/s over 100 subframes", ended.stdout)
     bler = {name: float(figure) for name, figure in lines}
     assert len(lines) == 2 and bler["RCSMLD"] < bler["MMSE"] / 2

@@ -132,3 +132,14 @@ def test_what_cannot_be_sent_is_refused():
     for changes, message in [({"payloads": (b"x",)}, "payload of 8 bits"), ({"aggregation_level": 8}, "no room")]:
         with pytest.raises(UserError, match=message):
             build_grids(cell, ue, [ScheduledSubframe(1, 2, (dataclasses.replace(sent, **changes),))])
+
+
+@pytest.mark.parametrize(("n_ports", "tm"), [(1, 1), (2, 4), (4, 3)])
+def test_subframes_built_together_equal_those_built_alone(n_ports, tm):
+    cell, ue = Cell(7, 15, n_ports), UeConfig(0x77, tm, p_a_db=-3, p_b=2)
+    scheduler, subframes = Scheduler(cell, ue, max_transmissions=3), []
+    for count in range(45):
+        scheduler.configure(1 + count // 3 % n_ports, (4, 5, 12)[count // 2 % 3])
+        subframes.append(scheduler.next())
+    alone = np.concatenate([build_grids(cell, ue, [subframe]) for subframe in subframes])
+    np.testing.assert_allclose(build_grids(cell, ue, subframes), alone, atol=1e-6)

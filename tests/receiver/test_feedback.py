@@ -1,5 +1,6 @@
 """Decoder feedback, on 4x4 rank-4 16QAM over channels drawn anew for each RE."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -102,3 +103,14 @@ def test_code_blocks_that_passed_in_an_earlier_pass_are_kept(monkeypatch):
     first[3000:] = later[:3000] = 0
     receiver = with_fake_detector(monkeypatch, [later])
     assert receiver.decode(CELL, 0, grant, first, np.zeros((6000, MODEL_WIDTH)))[0].payload == payload
+
+
+def test_grants_decoded_together_get_the_feedback_that_each_gets_alone():
+    rng, jobs = np.random.default_rng(5), []
+    for tti, snr_db in enumerate([30, 13, 5, 13.5, 12.5, 13, 14, 12]):
+        (cell, _, grant, llr, model), _ = receive(rng, snr_db)
+        jobs.append((cell, 10 * tti, replace(grant, harq_id=tti), llr, None if tti == 5 else model))
+    alone = [block for job in jobs for block in TransportDecoder(UE, feedback=SETTINGS).decode(*job)]
+    passed_without = sum(block.crc_ok for block in TransportDecoder(UE).decode_many(jobs))
+    assert passed_without < sum(block.crc_ok for block in alone) < len(alone)
+    assert TransportDecoder(UE, threads=2, feedback=SETTINGS).decode_many(jobs) == alone

@@ -94,13 +94,22 @@ TransportCode MakeTransportCode(
   return TransportCode(std::move(blocks));
 }
 
-Array<uint8_t> EncodeTransportBlock(const TransportCode& code, const std::string& payload) {
-  Require(payload.size() == code.payload_bytes(), "the payload is of another size");
-  Array<uint8_t> coded(static_cast<py::ssize_t>(code.coded_bits()));
+// [blocks, g]
+Array<uint8_t> EncodeTransportBlocks(const std::vector<std::pair<const TransportCode*, std::string>>& blocks) {
+  Require(!blocks.empty() && blocks[0].first, "there must be a block");
+  const size_t g = blocks[0].first->coded_bits();
+  for (const auto& [code, payload] : blocks) {
+    Require(code && code->coded_bits() == g, "the codewords must be of one length");
+    Require(payload.size() == code->payload_bytes(), "the payload is of another size");
+  }
+  Array<uint8_t> coded({blocks.size(), g});
   uint8_t* out = coded.mutable_data();
   {
     py::gil_scoped_release unlocked;
-    code.Encode(reinterpret_cast<const uint8_t*>(payload.data()), out);
+    for (const auto& [code, payload] : blocks) {
+      code->Encode(reinterpret_cast<const uint8_t*>(payload.data()), out);
+      out += g;
+    }
   }
   return coded;
 }
@@ -156,8 +165,7 @@ PYBIND11_MODULE(_coding, module) {
         return std::make_shared<CircularBuffer>(std::move(code), filler_bits, ToVector(order));
       }));
   py::class_<SoftBuffer>(module, "SoftBuffer");
-  py::class_<TransportCode>(module, "TransportCode")
-      .def(py::init(&MakeTransportCode))
-      .def("encode", EncodeTransportBlock);
+  py::class_<TransportCode>(module, "TransportCode").def(py::init(&MakeTransportCode));
+  module.def("encode_transport_blocks", EncodeTransportBlocks);
   module.def("decode_transport_blocks", DecodeTransportBlocks);
 }

@@ -73,7 +73,7 @@ class Console:
             return  # a later, shorter line might fit, and would hide that one is missing
         self._failed = True
         with tqdm.external_write_mode(sys.stderr) if self._on_terminal else contextlib.nullcontext():
-            self._file.append(os.fsencode(text + "\n"))
+            self._file.append(os.fsencode(text + "\n"), by_lines=True)
         self._failed = False
 
     def json_line(self, record: dict[str, Any]) -> None:

@@ -5,13 +5,14 @@ import signal
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from rcsmld.errors import OutputError, UserError
 from rcsmld.lte.ue import UeConfig
 from rcsmld.receiver.events import Notice
+from rcsmld.recordings.network_identity import load_definitions
 from rcsmld.recordings.output_file import check_outputs
 from rcsmld.recordings.pcap import PcapWriter
 from rcsmld.recordings.soft_values import index_path
@@ -66,6 +67,10 @@ def run(args: argparse.Namespace) -> int:
         report.start(source.description)
         for warning in recording.warnings if recording else []:
             console.message(warning)
+        if source.live:
+            # At the first SIB1 it would stall the receiver, and cost subframes.
+            with suppress(ImportError):
+                load_definitions()
 
         status = _receive(top_block, source, console, report)
         if status is ExitStatus.OK:

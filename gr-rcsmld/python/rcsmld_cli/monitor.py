@@ -123,8 +123,8 @@ def attach_monitor(top_block: Any, receiver: Any, title: str = "", by_messages: 
     for port in range(len(receiver.tap_types)):
         top_block.connect((receiver, port), (monitor, port))
     if by_messages:
-        for name in ("results", "status"):
-            top_block.msg_connect(receiver, name, monitor, name)
+        top_block.msg_connect(receiver, "summaries", monitor, "results")
+        top_block.msg_connect(receiver, "status", monitor, "status")
     else:
         receiver.subscribe(monitor.note)
     return monitor

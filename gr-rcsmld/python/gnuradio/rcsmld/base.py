@@ -16,7 +16,7 @@ from rcsmld.errors import UserError
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
-_BUFFERED_BATCHES = 4
+_BUFFERED_BATCHES = 8
 
 # A flowgraph holds no reference to its Python blocks, and crashes if one is collected. Those that have stopped are
 # kept for a while, since a flowgraph may be started again.

@@ -26,8 +26,8 @@ from rcsmld.receiver.records import Subframes
 from rcsmld.receiver.sync import FrontEnd
 
 MAX_BATCH_MS = 100
-_FILE_BATCH_S = 0.04
-_FILE_BATCH_SAMPLES = 1 << 17  # so that a wide carrier's batch stays in the cache
+_FILE_BATCH_S = 0.08
+_FILE_BATCH_SAMPLES = 1 << 18  # so that a wide carrier's batch stays in the cache
 _LIVE_BUFFER_S = 0.1
 _LIVE_BACKLOG_SUBFRAMES = 150
 _WAIT_S = 0.05
@@ -65,8 +65,9 @@ class front_end(gr.hier_block2):
         self.message_port_register_hier_out("status")
         self.msg_connect(self._writer, "status", self, "status")
 
-    def share_outlet(self, outlet: Outlet) -> None:
-        self._writer.outlet = outlet
+    def _enclose(self, outlet: Outlet) -> None:
+        """For `receiver`, which publishes our messages, and inside which nothing needs a packet for each symbol."""
+        self._writer.outlet, self._writer.packet_per_symbol = outlet, False
 
 
 class _Backlog:
@@ -178,6 +179,7 @@ class _Writer(Block):
         super().__init__("front_end", None, [np.complex64])
         self.set_min_output_buffer(0, buffer_items)
         self.outlet = Outlet(self, ["status"])
+        self.packet_per_symbol = True
         self._core, self._backlog, self._queue = core, backlog, OutputQueue(self)
         self._cell: Cell | None = None  # None after a break
         self._finished = self._closed = False
@@ -215,7 +217,7 @@ class _Writer(Block):
     def _queue_subframes(self, subframes: Subframes) -> None:
         count, n_symbols, n_antennas, n_subcarriers = subframes.grid.shape
         packet = n_antennas * n_subcarriers
-        marks = packet_tags([packet] * (count * n_symbols))
+        marks = packet_tags([packet] * (count * n_symbols) if self.packet_per_symbol else [n_symbols * packet] * count)
         for index in range(count):
             tti = tags.cached_long((subframes.tti + index) % TTI_PERIOD)
             marks.append((index * n_symbols * packet, tags.SUBFRAME, tti))

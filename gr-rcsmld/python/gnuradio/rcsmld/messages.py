@@ -1,9 +1,10 @@
 """Decoded blocks and receiver events as GNU Radio messages."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 import pmt
@@ -15,10 +16,11 @@ from rcsmld.errors import UserError
 from rcsmld.lte.framing import Reassembler
 from rcsmld.lte.grant import SI_RNTI
 from rcsmld.receiver.events import CellFound, ChannelQuality, Dropped, Event, Gap, LockLost, Notice, Tracking
-from rcsmld.receiver.records import DecodedBlock
+from rcsmld.receiver.records import BlockSummary, DecodedBlock
 
-BLOCK_PORTS = ("pdus", "results", "packets")
-_PDUS, _RESULTS, _PACKETS, _STATUS, _SFN, _SUBFRAME = map(pmt.intern, (*BLOCK_PORTS, "status", "sfn", "subframe"))
+BLOCK_PORTS = ("pdus", "results", "packets", "summaries")
+_PDUS, _RESULTS, _PACKETS, _SUMMARIES = map(pmt.intern, BLOCK_PORTS)
+_STATUS, _SFN, _SUBFRAME = map(pmt.intern, ("status", "sfn", "subframe"))
 _EVENT_TYPES = {
     "cell": CellFound,
     "tracking": Tracking,
@@ -30,6 +32,7 @@ _EVENT_TYPES = {
 }
 _EVENT_NAMES = {kind: name for name, kind in _EVENT_TYPES.items()}
 _FIELDS = ("rnti", "harq_id", "index", "codeword", "layers", "mcs", "rv", "size_bits", "transmissions", "repeat")
+_summarise = attrgetter(*BlockSummary._fields)
 
 Subscriber = Callable[[DecodedBlock | Event], None]
 
@@ -63,6 +66,20 @@ def _read_metadata(steady: Any) -> tuple[bool, dict[str, Any]]:
     """Cached by identity: what is left of a PDU's metadata is the very object that `_steady_metadata` keeps."""
     meta = pmt.to_python(steady)
     return meta["crc_ok"], {name: meta[name] for name in _FIELDS}
+
+
+def summaries_to_pmt(blocks: Sequence[DecodedBlock]) -> Any:
+    numbers = [number for block in blocks for number in _summarise(block)]
+    return pmt.init_s32vector(len(numbers), numbers)
+
+
+def blocks_in(message: Any) -> Sequence[DecodedBlock | BlockSummary]:
+    """Those of a message from `summaries`, or the one from `results`, without its payload."""
+    width = len(BlockSummary._fields)
+    if not pmt.is_s32vector(message) or pmt.length(message) % width:
+        return [block_from_pdu(message, with_payload=False)]
+    numbers = pmt.s32vector_elements(message)
+    return [BlockSummary._make(numbers[start : start + width]) for start in range(0, len(numbers), width)]
 
 
 def event_to_pmt(event: Event) -> Any:
@@ -107,10 +124,14 @@ class Outlet:
                     subscriber(event)
             self._end_batch()
 
-    def publish_blocks(self, blocks: Iterable[DecodedBlock]) -> None:
+    def publish_blocks(self, blocks: Sequence[DecodedBlock]) -> None:
+        if not blocks:
+            return
         send = self._block.message_port_pub
         pdus, results, packets = map(self._is_connected, (_PDUS, _RESULTS, _PACKETS))
         with self._lock:
+            if self._is_connected(_SUMMARIES):
+                send(_SUMMARIES, summaries_to_pmt(blocks))
             for block in blocks:
                 is_new = block.crc_ok and not block.repeat
                 if results or (pdus and is_new):

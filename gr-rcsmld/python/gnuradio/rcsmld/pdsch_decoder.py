@@ -22,7 +22,8 @@ class pdsch_decoder(Block):
 
     Inputs: llr, and optionally the model of channel_ingest. With it, a grant whose CRC fails is detected again with
     the turbo decoder's output. Message outputs: `pdus`, each transport block that passes; `results`, every attempt;
-    `packets`, what pdsch_source was given. `tm` and `category` set the size of the soft buffer (36.212 5.1.4.1.2).
+    `summaries`, the same in brief and many to a message; `packets`, what pdsch_source was given. `tm` and `category`
+    set the size of the soft buffer (36.212 5.1.4.1.2).
     """
 
     def __init__(

@@ -22,7 +22,10 @@ from rcsmld.receiver.events import Event
 from rcsmld.receiver.extraction import Placement, gather
 from rcsmld.receiver.records import Subframes
 
-_symbol_tags = lru_cache(maxsize=256)(packet_tags)
+# More would push the estimates out of the cache before they are used, and leave the next block idle meanwhile.
+_RES_AT_ONCE, _LEAST_SUBFRAMES_AT_ONCE = 5 * BATCH, 3
+
+_packet_tags = lru_cache(maxsize=256)(packet_tags)
 
 
 class pdsch_demapper(Block):
@@ -54,6 +57,7 @@ class pdsch_demapper(Block):
         self._bits_per_layer: tuple[int, ...] = ()
         self._true_noise_var = 0.0
         self._needed = [1, 0]
+        self._packet_per_symbol = True  # or one for each grant
 
     def set_tx_evm(self, tx_evm: float) -> None:
         self._demapper.tx_evm = tx_evm
@@ -67,7 +71,7 @@ class pdsch_demapper(Block):
         return self._write(outputs)
 
     def _read(self, inputs: Sequence[np.ndarray]) -> list[Placement | Event]:
-        """Consume a break, or all the whole subframes up to the next break or new lock."""
+        """Consume a break, or whole subframes up to the next break or new lock."""
         first, available = self.nitems_read(0), len(inputs[0])
         breaks, cells, ttis = (
             {tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, available, key)}
@@ -84,10 +88,11 @@ class pdsch_demapper(Block):
         shape = cell.n_symbols, self._n_antennas, cell.n_subcarriers
         size, tti = math.prod(shape), pmt.to_long(ttis[0])
         lengths = [pmt.to_long(tag.value) for tag in self.get_tags_in_window(0, 0, 1, tags.PACKET_LEN)]
-        if lengths != [size // cell.n_symbols]:
+        if lengths not in ([size // cell.n_symbols], [size]):
             wanted = f"{self._n_antennas} antennas of {cell.n_subcarriers} subcarriers"
             raise UserError(f"input 0 (grid): packet_len at item {first} does not fit {wanted}; check n_antennas")
         count = min([available, *breaks, *(offset for offset in cells if offset)]) // size
+        count = min(count, max(_LEAST_SUBFRAMES_AT_ONCE, _RES_AT_ONCE // (cell.n_symbols * cell.n_subcarriers)))
         if len(inputs) > 1:
             count = min(count, len(inputs[1]) // (size * cell.n_ports))
         if not count and available >= size and (len(inputs) == 1 or len(inputs[1]) >= size * cell.n_ports):
@@ -143,7 +148,8 @@ class pdsch_demapper(Block):
 
     def _add_tags(self, placement: Placement, first_item: int) -> None:
         add_tag = self.gateway.add_item_tag
-        for offset, key, value in _symbol_tags(placement.res_per_symbol):
+        lengths = placement.res_per_symbol if self._packet_per_symbol else (placement.n_res,)
+        for offset, key, value in _packet_tags(lengths):
             add_tag(0, first_item + offset, key, value)
         grant = tags.grant_value(placement.estimate.cell, placement.tti, placement.grant, placement.n_res)
         add_tag(0, first_item, tags.GRANT, grant)

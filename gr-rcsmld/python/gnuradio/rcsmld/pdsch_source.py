@@ -21,7 +21,7 @@ from rcsmld.lte.transmitter import ScheduledSubframe, build_grids
 from rcsmld.lte.ue import UeConfig
 
 _SAMPLES_AT_ONCE = 40_000
-_PACED_SUBFRAMES_AT_ONCE = 10
+_PACED_SUBFRAMES_AT_ONCE = 20
 
 
 class pdsch_source(Block):

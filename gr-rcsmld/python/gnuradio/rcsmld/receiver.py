@@ -29,8 +29,8 @@ SAMPLED = "sampled"
 class receiver(gr.hier_block2):
     """Samples in, one input for each antenna; transport blocks out. It decodes system information, and `rnti` if given.
 
-    Message outputs: `pdus`, `results` and `packets` of pdsch_decoder, and `status`. Most arguments are those of
-    front_end, pdsch_demapper and pdsch_decoder; `method` and `options` are the fields of DetectorSettings.
+    Message outputs: those of pdsch_decoder, and `status`. Most arguments are those of front_end,
+    pdsch_demapper and pdsch_decoder; `method` and `options` are the fields of DetectorSettings.
 
     taps: use the four stage blocks instead of the fused one, and add the outputs symbols, spic, metric and llr.
         With "sampled" they carry only some thousand resource elements a second, which is all that the monitor needs.
@@ -94,6 +94,8 @@ class receiver(gr.hier_block2):
         options |= {"method": method, "tx_evm": tx_evm, "threads": threads}
         all_tapped = taps and taps != SAMPLED
         ingest = self._ingest_from(self._demapper) if all_tapped or feedback else None
+        # Tags cost Python more than samples do, and only the taps show them to anyone.
+        self._demapper._packet_per_symbol = bool(all_tapped)
         if all_tapped:
             self.connect(self._connect_stages(ingest, options), self._decoder)
         else:
@@ -165,7 +167,7 @@ class receiver(gr.hier_block2):
         speaker.on_message("end", lambda message: None)
         self.msg_connect(self._decoder, "results", speaker, "end")
         self._outlet = self._demapper.outlet = self._decoder.outlet = Outlet(speaker, MESSAGE_PORTS)
-        self._front_end.share_outlet(self._outlet)
+        self._front_end._enclose(self._outlet)
         for port in MESSAGE_PORTS:
             self.message_port_register_hier_out(port)
             self.msg_connect(speaker, port, self, port)

@@ -93,13 +93,15 @@ def read_cell(value: Any) -> Cell:
 
 
 def grant_value(cell: Cell, tti: int, grant: Grant, n_res: int) -> Any:
-    return pmt.dict_add(pmt.dict_add(_grant_value(cell, grant), _N_RES, cached_long(n_res)), _TTI, cached_long(tti))
+    return pmt.dict_add(_grant_value(cell, grant, n_res), _TTI, cached_long(tti))
 
 
 @lru_cache(maxsize=512)
-def _grant_value(cell: Cell, grant: Grant) -> Any:
+def _grant_value(cell: Cell, grant: Grant, n_res: int) -> Any:
     details = json.dumps({"cell": asdict(cell), "grant": asdict(grant)}, default=int)
-    return pmt.dict_add(pmt.to_pmt({"rnti": int(grant.rnti)}), _DETAILS, bytes_to_pmt(details.encode()))
+    return pmt.dict_add(
+        pmt.to_pmt({"rnti": int(grant.rnti), "n_res": int(n_res)}), _DETAILS, bytes_to_pmt(details.encode())
+    )
 
 
 def read_grant(value: Any) -> TaggedGrant:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-import rcsmld._detection as _detection
+from rcsmld._detection import Batch, Kernel
 from rcsmld.detection.plan import make_plan
 from rcsmld.detection.rows import CANDIDATE_WIDTH, MODEL_WIDTH, SYMBOLS_WIDTH, split_symbols
 from rcsmld.detection.settings import DetectorSettings
@@ -12,7 +12,6 @@ from rcsmld.detection.settings import DetectorSettings
 __all__ = ["CANDIDATE_WIDTH", "MODEL_WIDTH", "SYMBOLS_WIDTH", "Batch", "Stages", "split_symbols", "stages_for"]
 
 Variance = float | np.ndarray
-Batch = _detection.Batch
 
 
 class Stages:
@@ -29,7 +28,7 @@ class Stages:
         self.bits_per_layer, self.settings = bits_per_layer, settings
         self.plan = make_plan(bits_per_layer, settings)
         self.layers, self.bits = len(bits_per_layer), sum(bits_per_layer)
-        self._kernel = _detection.Kernel(self.plan)
+        self._kernel = Kernel(self.plan)
 
     def ingest(
         self,

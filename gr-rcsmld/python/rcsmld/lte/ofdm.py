@@ -38,11 +38,15 @@ def modulate(cell: Cell, grids: np.ndarray) -> np.ndarray:
     bins = np.zeros((n_antennas, n_subframes, n_symbols, size), np.complex64)
     bins[..., -half:] = by_antenna[..., :half]
     bins[..., 1 : half + 1] = by_antenna[..., half:]
-    symbols = scipy.fft.ifft(bins, norm="ortho", overwrite_x=True)
-    samples = np.empty((n_antennas, n_subframes, cell.subframe_samples), np.complex64)
-    for symbol, (start, cp) in enumerate(zip(symbol_starts(cell).tolist(), cp_lengths(cell).tolist(), strict=True)):
-        samples[..., start - cp : start] = symbols[:, :, symbol, -cp:]
-        samples[..., start : start + size] = symbols[:, :, symbol]
+    symbols = scipy.fft.ifft(bins, norm="ortho", overwrite_x=True).reshape(
+        n_antennas, 2 * n_subframes, n_symbols // 2, size
+    )
+    samples = np.empty((n_antennas, 2 * n_subframes, cell.subframe_samples // 2), np.complex64)
+    first_cp, cp = cp_lengths(cell)[:2].tolist()
+    # After the longer part of its first prefix, a slot is a row of equal symbols.
+    even = samples[..., first_cp - cp :].reshape(*symbols.shape[:3], cp + size)
+    even[..., cp:], even[..., :cp] = symbols, symbols[..., -cp:]
+    samples[..., : first_cp - cp] = symbols[:, :, 0, -first_cp:-cp]
     return samples.reshape(n_antennas, -1)
 
 

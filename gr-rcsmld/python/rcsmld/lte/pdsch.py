@@ -11,6 +11,11 @@ _CENTRE_SUBCARRIERS = 72  # kept for PSS, SSS and PBCH
 _PBCH_SYMBOLS = 4
 
 
+def layout_subframe(tti: int) -> int:
+    """A subframe number that has the same PDSCH REs: only 0 and 5 differ from the rest."""
+    return 1 if tti % 5 else tti % 10
+
+
 def control_symbols(cell: Cell, cfi: int) -> int:
     """The OFDM symbols that the control region takes (Table 6.7-1)."""
     return cfi + (cell.n_prb <= 10)

@@ -65,18 +65,19 @@ def precoders(n_ports: int, grant: Grant) -> np.ndarray:
 
 
 def precode(n_ports: int, grant: Grant, codewords: Sequence[np.ndarray]) -> np.ndarray:
-    """Each codeword's symbols [REs * its layers] -> complex64 [ports, REs]."""
+    """Each codeword's symbols [..., REs * its layers] -> complex64 [..., ports, REs]."""
     if grant.scheme == "transmit_diversity":
         return diversity_encode(codewords[0], n_ports)
     layers = [
-        symbols[layer :: block.layers]
+        symbols[..., None, layer :: block.layers]
         for block, symbols in zip(grant.blocks, codewords, strict=True)
         for layer in range(block.layers)
     ]
-    weights = _weights_by_re(n_ports, grant.scheme, len(layers), grant.pmi, 1 << (len(layers[0]) - 1).bit_length())
-    ports = weights[0, :, : len(layers[0])] * layers[0]
+    n_re = layers[0].shape[-1]
+    weights = _weights_by_re(n_ports, grant.scheme, len(layers), grant.pmi, 1 << (n_re - 1).bit_length())[..., :n_re]
+    ports = weights[0] * layers[0]
     for weight, symbols in zip(weights[1:], layers[1:], strict=True):
-        ports += weight[:, : len(symbols)] * symbols
+        ports += weight * symbols
     return ports
 
 

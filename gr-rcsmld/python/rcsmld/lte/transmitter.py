@@ -1,5 +1,6 @@
 """Scheduled subframes to resource grids, with every signal and channel of the downlink."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -45,10 +46,15 @@ class ScheduledSubframe:
     transmissions: tuple[Transmission, ...] = ()
 
 
+_Sent = tuple[ScheduledSubframe, Transmission]
+
+
 def build_grids(cell: Cell, ue: UeConfig | None, subframes: Sequence[ScheduledSubframe]) -> np.ndarray:
     """complex64 [subframes, symbols, ports, subcarriers]. With no uplink to answer, the PHICH's REs stay empty."""
     grids = np.empty((len(subframes), cell.n_symbols, cell.n_ports, cell.n_subcarriers), np.complex64)
-    for grid, subframe in zip(grids, subframes, strict=True):
+    # PDSCHs that differ only in their bits are mapped together: NumPy's calls cost more than their work here.
+    alike: dict[tuple, dict[int, _Sent]] = defaultdict(dict)
+    for row, (grid, subframe) in enumerate(zip(grids, subframes, strict=True)):
         tti, cfi = subframe.tti, subframe.cfi
         grid[...] = _idle_grid(cell, tti % 10, cfi)
         if tti % 10 == 0:
@@ -61,7 +67,11 @@ def build_grids(cell: Cell, ue: UeConfig | None, subframes: Sequence[ScheduledSu
             used_cces.update(place.cces)
             word = write_grant(cell, grant) if transmission.dci is None else transmission.dci
             pdcch.add_pdcch(cell, tti, cfi, grant.rnti, grant.dci_format, word, place, grid)
-            _add_pdsch(cell, ue, subframe, transmission, grid)
+            blocks = tuple([(block.layers, block.bits_per_symbol) for block in grant.blocks])
+            shape = pdsch.layout_subframe(tti), cfi, grant.rnti, grant.prbs, grant.scheme, grant.pmi, blocks
+            alike[shape][row] = subframe, transmission
+    for by_row in alike.values():
+        _add_pdschs(cell, ue, by_row, grids)
     return grids
 
 
@@ -69,17 +79,31 @@ def codeword_bits(
     cell: Cell, ue: UeConfig | None, subframe: ScheduledSubframe, transmission: Transmission
 ) -> list[np.ndarray]:
     """The coded and scrambled bits, uint8, of each codeword."""
-    grant = transmission.grant
-    n_re = len(pdsch.resource_elements(cell, subframe.tti % 10, subframe.cfi, grant.prbs)[0])
+    return [bits[0] for bits in _codewords(cell, ue, [(subframe, transmission)])]
+
+
+def _codewords(cell: Cell, ue: UeConfig | None, alike: Sequence[_Sent]) -> list[np.ndarray]:
+    """[transmissions, g] for each codeword."""
+    first, grant = alike[0][0], alike[0][1].grant
+    n_re = len(pdsch.resource_elements(cell, first.tti % 10, first.cfi, grant.prbs)[0])
     n_ir = None if grant.rnti == SI_RNTI else dlsch.soft_buffer_limit(ue)
     codewords = []
-    for block, payload in zip(grant.blocks, transmission.payloads, strict=True):
-        if block.size_bits not in (None, 8 * len(payload)):
-            raise UserError(f"a payload of {8 * len(payload)} bits was given for a block of {block.size_bits}")
-        g = n_re * block.layers * block.bits_per_symbol
-        n_l = 2 if grant.scheme == "transmit_diversity" else block.layers
-        bits = dlsch.encode(payload, g, block.bits_per_symbol, n_l, block.rv, n_ir)
-        codewords.append(bits ^ gold_sequence(pdsch_c_init(cell, subframe.tti, grant.rnti, block.codeword), g))
+    for place, shared in enumerate(grant.blocks):
+        g = n_re * shared.layers * shared.bits_per_symbol
+        n_l = 2 if grant.scheme == "transmit_diversity" else shared.layers
+        blocks, scrambling = [], []
+        for subframe, transmission in alike:
+            if len(transmission.payloads) != len(grant.blocks):
+                raise UserError(f"{len(transmission.payloads)} payload(s) were given for {len(grant.blocks)} block(s)")
+            block, payload = transmission.grant.blocks[place], transmission.payloads[place]
+            if block.size_bits not in (None, 8 * len(payload)):
+                raise UserError(f"a payload of {8 * len(payload)} bits was given for a block of {block.size_bits}")
+            code = dlsch.transport_code(8 * len(payload), g, block.bits_per_symbol, n_l, block.rv, n_ir)
+            blocks.append((code, payload))
+            scrambling.append(gold_sequence(pdsch_c_init(cell, subframe.tti, grant.rnti, block.codeword), g).data)
+        codewords.append(
+            dlsch.encode_all(blocks) ^ np.frombuffer(b"".join(scrambling), np.uint8).reshape(len(alike), g)
+        )
     return codewords
 
 
@@ -107,18 +131,17 @@ def _free_place(cell: Cell, subframe: ScheduledSubframe, transmission: Transmiss
     )
 
 
-def _add_pdsch(
-    cell: Cell, ue: UeConfig | None, subframe: ScheduledSubframe, transmission: Transmission, grid: np.ndarray
-) -> None:
-    grant = transmission.grant
-    indices, beside_crs = _pdsch_places(cell, subframe.tti % 10, subframe.cfi, grant.prbs)
-    codewords = codeword_bits(cell, ue, subframe, transmission)
+def _add_pdschs(cell: Cell, ue: UeConfig | None, by_row: dict[int, _Sent], grids: np.ndarray) -> None:
+    alike = list(by_row.values())
+    first, grant = alike[0][0], alike[0][1].grant
+    indices, beside_crs = _pdsch_places(cell, pdsch.layout_subframe(first.tti), first.cfi, grant.prbs)
+    codewords = _codewords(cell, ue, alike)
     symbols = [modulate(bits, block.bits_per_symbol) for bits, block in zip(codewords, grant.blocks, strict=True)]
     ports = precode(cell.n_ports, grant, symbols)
     gain_a, gain_b = pdsch_gains(cell, ue, grant)
     if (gain_a, gain_b) != (1, 1):
         ports *= np.where(beside_crs, np.float32(gain_b), np.float32(gain_a))
-    grid.reshape(-1)[indices] = ports
+    grids.reshape(-1)[np.array(list(by_row))[:, None, None] * grids[0].size + indices] = ports
 
 
 @lru_cache(maxsize=32)

@@ -49,8 +49,7 @@ class Placement(NamedTuple):
 def place(estimate: ChannelEstimate, index: int, ue: UeConfig | None, cfi: int, grant: Grant) -> Placement:
     """The grant in subframe `index` of an estimate, which may be `ChannelEstimate.known`."""
     tti = (estimate.tti + index) % TTI_PERIOD
-    alike = 1 if tti % 5 else tti % 10  # only subframes 0 and 5 differ from the rest
-    return Placement(estimate, index, tti, grant, *_layout(estimate.cell, ue, alike, cfi, grant))
+    return Placement(estimate, index, tti, grant, *_layout(estimate.cell, ue, pdsch.layout_subframe(tti), cfi, grant))
 
 
 def gather(jobs: Iterable[tuple[Placement, Rows]]) -> None:

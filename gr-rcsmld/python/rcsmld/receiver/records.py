@@ -1,6 +1,7 @@
 """What one step of the receiver hands to the next."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,3 +53,14 @@ class DecodedBlock:
     @property
     def crc_ok(self) -> bool:
         return self.payload is not None
+
+
+class BlockSummary(NamedTuple):
+    """The fields of a DecodedBlock that error rates and throughput need."""
+
+    tti: int
+    rnti: int
+    size_bits: int
+    transmissions: int
+    crc_ok: int
+    repeat: int

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass
+from typing import Any
 
 # pycrate keeps the decoded value in the shared type object.
 _DECODER_LOCK = threading.Lock()
@@ -21,13 +22,18 @@ def carries_sib1(payload: bytes) -> bool:
     return bool(payload) and payload[0] >> 6 == 0b01
 
 
+def load_definitions() -> Any:
+    """pycrate's RRC module. The first call takes most of a second, so it is put off until it is needed."""
+    from pycrate_asn1dir import RRCLTE
+
+    return RRCLTE.EUTRA_RRC_Definitions
+
+
 def network_identity(payload: bytes) -> NetworkIdentity | None:
     """None unless `payload` is a well-formed SIB1. Raises ImportError without pycrate."""
     if not carries_sib1(payload):
         return None
-    from pycrate_asn1dir import RRCLTE  # takes 0.3 s, so only once there is something to read
-
-    message = RRCLTE.EUTRA_RRC_Definitions.BCCH_DL_SCH_Message
+    message = load_definitions().BCCH_DL_SCH_Message
     with _DECODER_LOCK:
         try:
             message.from_uper(payload)

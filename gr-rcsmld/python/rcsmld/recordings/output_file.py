@@ -49,8 +49,8 @@ class OutputFile:
         except OSError as error:
             raise self._failure(error) from error
 
-    def append(self, record: bytes) -> None:
-        """Writes all of `record`, or none of it. A closed pipe raises BrokenPipeError."""
+    def append(self, record: bytes, by_lines: bool = False) -> None:
+        """Writes all of `record` or none of it; `by_lines`, all its lines that fit. Raises BrokenPipeError."""
         rest = memoryview(record)
         try:
             while rest:
@@ -59,9 +59,10 @@ class OutputFile:
                     select.select([], [self._file], [])
                 rest = rest[written or 0 :]
         except BaseException as error:
-            if len(rest) < len(record):
+            done = len(record) - len(rest)
+            if partial := done - (record.rfind(b"\n", 0, done) + 1 if by_lines else 0):
                 with contextlib.suppress(OSError):  # a pipe cannot take anything back
-                    self._file.truncate(self._file.seek(len(rest) - len(record), os.SEEK_CUR))
+                    self._file.truncate(self._file.seek(-partial, os.SEEK_CUR))
             if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
                 raise self._failure(error) from error
             raise

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from rcsmld.receiver.records import DecodedBlock
+from rcsmld.receiver.records import BlockSummary, DecodedBlock
 
 __all__ = ["Tally"]
 
@@ -26,9 +26,9 @@ class Tally:
         self.sent_bits += size_bits
         self.delivered_bits += size_bits * delivered
 
-    def add(self, block: DecodedBlock) -> None:
+    def add(self, block: DecodedBlock | BlockSummary) -> None:
         """A transmission as the receiver saw it."""
-        self.count(block.size_bits, block.transmissions + block.repeat, block.crc_ok and not block.repeat)
+        self.count(block.size_bits, block.transmissions + block.repeat, bool(block.crc_ok) and not block.repeat)
 
     @property
     def throughput_fraction(self) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rcsmld.lte.cell import TTI_PERIOD
 from rcsmld.lte.grant import SI_RNTI
-from rcsmld.receiver.records import DecodedBlock
+from rcsmld.receiver.records import BlockSummary, DecodedBlock
 from rcsmld.simulation.tally import Tally
 
 WINDOW = 500  # subframes
@@ -31,7 +31,7 @@ class LinkCounts:
         self._readings: deque[tuple[Tally, int]] = deque([(Tally(), 0)])
         self._changed_at = 0.0
 
-    def add(self, block: DecodedBlock) -> None:
+    def add(self, block: DecodedBlock | BlockSummary) -> None:
         if self.heard and block.tti != self._tti:
             if (step := (block.tti - self._tti) % TTI_PERIOD) <= _LONGEST_PAUSE:
                 self._usual_step = step
@@ -43,7 +43,7 @@ class LinkCounts:
             self._tally.add(block)
         elif not self.has_unicast:
             # Each repeat of system information is news to someone, so each counts.
-            self._tally.count(block.size_bits, 1, block.crc_ok)
+            self._tally.count(block.size_bits, 1, bool(block.crc_ok))
 
     def rates(self) -> Rates:
         """Over the last WINDOW subframes or a little more. After SILENCE_S with no block, the throughput is 0."""

@@ -2,28 +2,24 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import pmt
 from gnuradio.rcsmld.base import Block
-from gnuradio.rcsmld.messages import block_from_pdu, event_from_pmt
+from gnuradio.rcsmld.messages import blocks_in, event_from_pmt
 
 from rcsmld.errors import UserError
 
-# Waking a Python block costs more than reading a message, and a link sends 2000 of them a second.
+# Waking a Python block costs more than reading a message, and a link sends 2000 results a second.
 _GATHER_S = 0.1
 
 
 class Listener(Block):
-    """Hands each message to `take`: as an event if `port` is "status", or else as a DecodedBlock."""
+    """Hands each message to `take`: as an event if `port` is "status", or else as the blocks that it tells of."""
 
     def __init__(self, port: str, take: Callable[[Any], None]) -> None:
         super().__init__("monitor")
         self._port, self._take = port, take
-        self._read: Callable[[Any], Any] = (
-            event_from_pmt if port == "status" else partial(block_from_pdu, with_payload=False)
-        )
         self.on_message(port, self._drain)
 
     def _drain(self, message: Any) -> None:
@@ -31,7 +27,8 @@ class Listener(Block):
         port = pmt.intern(self._port)
         try:
             while message is not None:
-                self._take(self._read(message))
+                for item in [event_from_pmt(message)] if self._port == "status" else blocks_in(message):
+                    self._take(item)
                 message = self.delete_head_nowait(port)
         except UserError as error:
             raise UserError(f"input {self._port}: {error}") from None

@@ -18,7 +18,7 @@ class monitor(gr.hier_block2):
     """Constellations, LLR histograms, SINR, BLER, throughput and the cell's state, in the widget that `qwidget` gives.
 
     Inputs: symbols, spic, metric and llr, from a receiver with taps or from the stage blocks. Message inputs, all
-    optional: that receiver's `results` and `status`, and `reference`, other results to compare them with.
+    optional: `results`, for that receiver's summaries or results; its `status`; and `reference`, other results.
     It draws a sample of the streams every `update_s` seconds and never holds them up. A QApplication must exist.
     """
 
@@ -56,7 +56,7 @@ class monitor(gr.hier_block2):
             self.msg_connect(self, name, Listener(name, take), name)
 
     def note(self, item: DecodedBlock | Event) -> None:
-        """`receiver.subscribe(monitor.note)` does what connecting `results` and `status` does, at less cost."""
+        """`receiver.subscribe(monitor.note)` does what connecting the inputs `results` and `status` does."""
         if isinstance(item, DecodedBlock):
             self._link.add(item)
         else:

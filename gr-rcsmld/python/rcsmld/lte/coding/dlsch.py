@@ -1,6 +1,6 @@
 """The DL-SCH chain of 36.212 5.3.2: CRC, segmentation, turbo code and rate matching, in one native call each way."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -87,7 +87,7 @@ class TransportCode:
 
     def encode(self, payload: bytes) -> np.ndarray:
         """The coded bits before scrambling, uint8 [g]."""
-        return self._kernel.encode(bytes(payload))
+        return encode_all([(self, payload)])[0]
 
     def request(
         self,
@@ -118,6 +118,11 @@ class TransportCode:
         block = self._blocks[-1]
         sent = circular_buffer(block, self._limit).sent(self._rv, self._lengths[-1])
         return sum(self._lengths[:-1]) + np.flatnonzero(sent >= 2 * (block.k + turbo.TAIL))
+
+
+def encode_all(blocks: Iterable[tuple[TransportCode, bytes]]) -> np.ndarray:
+    """uint8 [blocks, g] in one native call, for codes that all have the same g."""
+    return _coding.encode_transport_blocks([(code._kernel, bytes(payload)) for code, payload in blocks])
 
 
 transport_code = lru_cache(maxsize=512)(TransportCode)

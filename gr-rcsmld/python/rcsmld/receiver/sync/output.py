@@ -9,7 +9,7 @@ from rcsmld.receiver.events import Event, Gap, Notice, Tracking
 from rcsmld.receiver.records import Subframes
 from rcsmld.receiver.sync.timeline import Timeline
 
-_LARGEST_BATCH = 40
+_LARGEST_BATCH = 80
 
 
 class Place(NamedTuple):
