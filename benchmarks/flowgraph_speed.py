@@ -23,6 +23,7 @@ from rcsmld.receiver.events import Dropped
 from rcsmld.receiver.records import DecodedBlock
 from rcsmld_cli.speed.links import loaded_carrier, recorded
 
+RCSMLD = [sys.executable, "-m", "rcsmld_cli"]
 ROUNDS = 7
 TIME_LIMIT_S = 300
 
@@ -65,36 +66,39 @@ def _detector_cpu(kind, symbol, count=720_000):
 
 
 def decode():
-    print("rcsmld decode --json, rank 4, 16QAM, every PRB: a long recording's time less a short one's")
-    cases = [(6, "standard"), (15, "fast"), (25, "fast"), (100, "fast")]
-    for n_prb, effort in cases:
-        scenario = loaded_carrier(n_prb)
-        short, long = 100, 100 + max(300, 24_000 // n_prb)
-        (short_s, short_cpu, _), (long_s, long_cpu, bler) = (_decode_time(scenario, n, effort) for n in (short, long))
-        signal_s = (long - short) / 1000
+    print(
+        f"rcsmld decode --json, rank 4, 16QAM, every PRB: a long recording's time less a short one's, {ROUNDS} rounds"
+    )
+    for n_prb, effort in [(6, "standard"), (15, "fast"), (25, "fast"), (100, "fast")]:
+        scenario, subframes = loaded_carrier(n_prb), max(400, 48_000 // n_prb)
+        with tempfile.TemporaryDirectory() as folder:
+            short, long = (_generate(Path(folder, str(n)), scenario, n) for n in (100, 100 + subframes))
+            rounds = np.array([[_decode(path, scenario, effort) for path in (short, long)] for _ in range(ROUNDS)])
+        wall, cpu, _ = (rounds[:, 1] - np.median(rounds[:, 0], axis=0)).T * 1000 / subframes
         print(
-            f"  {BANDWIDTHS_MHZ[n_prb]:4} MHz, {effort:8}: {signal_s / (long_s - short_s):.2f}x real time,"
-            f" {(long_cpu - short_cpu) / signal_s:.2f} cores' worth, BLER {bler:.1%} at {scenario.snr_db:g} dB",
+            f"  {BANDWIDTHS_MHZ[n_prb]:4} MHz, {effort:8}: {1 / np.median(wall):.2f}x real time"
+            f" ({1 / wall.max():.2f} to {1 / wall.min():.2f}), {np.median(cpu):.2f} cores' worth,"
+            f" BLER {rounds[0, 1, 2]:.1%} at {scenario.snr_db:g} dB",
             flush=True,
         )
 
 
-def _decode_time(scenario, n_subframes, effort):
-    command = [sys.executable, "-m", "rcsmld_cli"]
+def _generate(name, scenario, n_subframes):
     link = f"--prb {scenario.prb} --cfi {scenario.cfi} --snr {scenario.snr_db} --doppler 70 --sync-subframes lower"
+    command = [*RCSMLD, "generate", name, "--subframes", str(n_subframes), *link.split()]
+    subprocess.run(command, check=True, capture_output=True)
+    return name
+
+
+def _decode(recording, scenario, effort):
+    """Wall seconds, CPU seconds and the block error rate."""
     options = f"--rnti {scenario.rnti} --tm 3 --tx-evm 0.06 --effort {effort} --json"
-    with tempfile.TemporaryDirectory() as folder:
-        recording, lines = Path(folder, "link.sigmf-meta"), Path(folder, "lines")
-        generate = [*command, "generate", recording, "--subframes", str(n_subframes), *link.split()]
-        subprocess.run(generate, check=True, capture_output=True)
-        times = []
-        for _ in range(3):
-            with lines.open("w") as output:
-                start, cpu = time.perf_counter(), sum(os.times()[2:4])
-                subprocess.run([*command, "decode", recording, *options.split()], check=True, stdout=output)
-                times.append((time.perf_counter() - start, sum(os.times()[2:4]) - cpu))
-        passed = [line["crc_ok"] for line in map(json.loads, lines.read_text().splitlines()) if line["type"] == "block"]
-    return *min(times), 1 - np.mean(passed)
+    with tempfile.TemporaryFile("w+") as output:
+        start, cpu = time.perf_counter(), sum(os.times()[2:4])
+        subprocess.run([*RCSMLD, "decode", recording, *options.split()], check=True, stdout=output)
+        used = time.perf_counter() - start, sum(os.times()[2:4]) - cpu
+        output.seek(0)
+        return *used, json.loads(output.readlines()[-1])["bler"]
 
 
 class Radio(Block):

@@ -14,7 +14,7 @@ import numpy as np
 
 import srsran_programs
 from rcsmld import simd
-from rcsmld.lte.coding import turbo
+from rcsmld.lte.coding import dlsch, turbo
 
 SPEED_CASES = [(6144, 4), (6144, 8), (4096, 8), (2048, 8), (1024, 8), (512, 8), (40, 8)]
 ERROR_CASES = [(6144, 0.5), (6144, 0.6), (6144, 0.8), (2048, 0.8), (512, 1.2)]
@@ -48,6 +48,18 @@ def report_speed(srsran: Path | None, rng: np.random.Generator) -> None:
         print(f"{k:6} {iterations:11} {k / min(ours) / 1e6:10.1f}{peer}", flush=True)
 
 
+def report_threads(rng: np.random.Generator) -> None:
+    size_bits, g = 75_376, 150_000
+    noise = rng.standard_normal((g // 2, 2), np.float32)
+    requests = [dlsch.transport_code(size_bits, g, 2, 1, 0, None).request(noise, slice(0, 2))] * 8
+    best = {1: float("inf"), 2: float("inf")}
+    for threads in [*best] * 3 * ROUNDS:
+        start = time.perf_counter()
+        dlsch.decode_all(requests, threads=threads)
+        best[threads] = min(best[threads], time.perf_counter() - start)
+    print(f"\nTwo threads against one, on 8 transport blocks of {size_bits} bits: {best[1] / best[2]:.2f}x")
+
+
 def report_errors(srsran: Path | None, frames: int, rng: np.random.Generator) -> None:
     print(f"\nFrame errors in {frames}, at 8 iterations")
     print(f"{'K':>6} {'Eb/N0 dB':>11} {'ours':>10}" + (f" {'srsRAN':>12}" if srsran else ""))
@@ -68,6 +80,7 @@ def main() -> None:
     rng = np.random.default_rng(1)
     print(f"SIMD target: {simd.targets()[0]}")
     report_speed(args.srsran, rng)
+    report_threads(rng)
     report_errors(args.srsran, args.frames, rng)
 
 

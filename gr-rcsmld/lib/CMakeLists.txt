@@ -22,6 +22,11 @@ function(rcsmld_add_kernels name)
   target_link_libraries(${name} PRIVATE hwy::hwy Threads::Threads)
   target_compile_options(${name} PRIVATE -Wall -Wextra -fno-math-errno)
   target_compile_definitions(${name} PRIVATE "HWY_DISABLED_TARGETS=(${disabled})")
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+    # Every such CPU has NEON. Choosing it at run time would make GCC refuse structs of vectors, and ask for AES too.
+    # Highway 1.0 knows only the second of these switches.
+    target_compile_definitions(${name} PRIVATE HWY_HAVE_RUNTIME_DISPATCH=0 TOOLCHAIN_MISS_SYS_AUXV_H)
+  endif()
   if(RCSMLD_WERROR)
     target_compile_options(${name} PRIVATE -Werror)
   endif()

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rcsmld.detection.settings import DetectorSettings
-from rcsmld.receiver.events import ChannelQuality, Event
+from rcsmld.receiver.events import Event
 from rcsmld.receiver.pipeline import Receiver
 from rcsmld.receiver.records import DecodedBlock
 from rcsmld.simulation.scenario import Scenario
@@ -21,7 +21,7 @@ from rcsmld.simulation.transmit import link_samples
 # By PRB count: the CFI, and the SNR in dB at which the default detector loses about one block in ten.
 _OPERATING_POINTS = {6: (3, 16.8), 15: (2, 14.4), 25: (1, 13.6), 50: (1, 13.4), 75: (1, 13.4), 100: (1, 13.3)}
 _SAMPLES = 4_000_000  # for each antenna
-_LEAST_SUBFRAMES = 200
+_LEAST_SUBFRAMES = 300
 # Finding the cell and designing the first filters is start-up, and is left out.
 _SETTLING_SUBFRAMES = 50
 
@@ -79,13 +79,19 @@ def flowgraph_times(signal: Signal, **receiver_options: Any) -> tuple[float, flo
     for port, path in enumerate(signal.paths):
         top.connect(blocks.file_source(gr.sizeof_gr_complex, str(path)), (receiver, port))
     marks: list[tuple[int, float, float]] = []
+    decoded = [0]
 
-    # Timed where subframes enter the detector: the queues after it are as full at the first mark as at the last.
-    def mark(item: DecodedBlock | Event) -> None:
-        if isinstance(item, ChannelQuality) and item.tti >= _SETTLING_SUBFRAMES:
-            marks.append((item.tti, time.perf_counter(), time.process_time()))
+    def note(item: DecodedBlock | Event) -> None:
+        if isinstance(item, DecodedBlock):
+            decoded.append(item.tti)
 
-    receiver.subscribe(mark)
+    # Only the middle is timed: before it the queues between the blocks fill, and after it they drain.
+    def mark() -> None:
+        latest = decoded[-1]
+        if latest >= signal.n_subframes / 5 and (not marks or marks[-1][0] < min(latest, 0.7 * signal.n_subframes)):
+            marks.append((latest, time.perf_counter(), time.process_time()))
+
+    receiver.subscribe(note, mark)
     rcsmld.run(top)
     subframes, wall, cpu = np.subtract(marks[-1], marks[0])
     return 1e3 * wall / subframes, 1e3 * cpu / subframes
