@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -139,17 +140,18 @@ def _listen(signal, subscriber, **options):
 def delay():
     print("Delay in ms from a subframe's last sample to its blocks, 1.4 MHz, after the first second")
     with recorded(loaded_carrier(6), 5000) as signal:
-        for batch_ms in (0, 5, 10, 20, 40):
+        for effort, batch_ms in product(("standard", "fast"), (0, 5, 10, 20, 40)):
             delays, cpu = [], time.process_time()
 
             def note(item, now, delays=delays):
                 if isinstance(item, DecodedBlock) and item.tti > 1000:
                     delays.append(1000 * now - (item.tti + 1))
 
-            _listen(signal, note, batch_ms=batch_ms)
+            _listen(signal, note, effort=effort, batch_ms=batch_ms)
             median, high = np.percentile(delays, [50, 99])
             cores = (time.process_time() - cpu) / 5
-            print(f"  batch_ms {batch_ms:2}: median {median:.1f}, 99% {high:.1f}, {cores:.2f} cores with the source")
+            setting = f"{effort:8} batch_ms {batch_ms:2}"
+            print(f"  {setting}: median {median:.1f}, 99% {high:.1f}, {cores:.2f} cores with the source", flush=True)
 
 
 def overload():

@@ -65,7 +65,7 @@ def live_link(case: str, seconds: float) -> Cost:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=10.0, help="of signal in each run")
-    parser.add_argument("--runs", type=int, default=3, help="of each case, whose median is shown")
+    parser.add_argument("--runs", type=int, default=15, help="of each case, whose median is shown")
     args = parser.parse_args()
     start_qt(offscreen=True)
     runs: dict[str, list[Cost]] = {case: [] for case in (ALONE, WATCHED, MESSAGED, LIVE, LIVE_PAIR)}
@@ -74,9 +74,10 @@ def main() -> None:
         pieces = [samples for samples, _ in link_samples(LIVE_LINK, round(1000 * args.seconds), 0)]
         np.hstack(pieces).T.tofile(recording)
         for _ in range(args.runs):
-            for case, costs in runs.items():
-                live = case in (LIVE, LIVE_PAIR)
-                costs.append(live_link(case, args.seconds) if live else receive(case, recording, args.seconds))
+            for case in (WATCHED, ALONE, MESSAGED):
+                runs[case].append(receive(case, recording, args.seconds))
+    for case in (LIVE, LIVE_PAIR) * max(1, args.runs // 5):
+        runs[case].append(live_link(case, args.seconds))
 
     cost = {case: Cost(*map(statistics.median, zip(*costs, strict=True))) for case, costs in runs.items()}
     print(f"{'':<34}{'Blocks, CPU s':>16}{'Window, CPU s':>16}{'Wall s':>16}")
@@ -84,8 +85,10 @@ def main() -> None:
     for case, figures in cost.items():
         print(f"{case:<34}" + "".join(f"{figure:>16.3f}" for figure in figures))
     for case in (WATCHED, MESSAGED):
-        by_cpu = 1 - cost[ALONE].blocks / cost[case].blocks * (1 - cost[case].window)
-        by_clock = 1 - cost[ALONE].wall / cost[case].wall
+        # Run by run, since a shared machine's speed drifts.
+        pairs = list(zip(runs[ALONE], runs[case], strict=True))
+        by_cpu = statistics.median(1 - alone.blocks / both.blocks * (1 - both.window) for alone, both in pairs)
+        by_clock = statistics.median(1 - alone.wall / both.wall for alone, both in pairs)
         print(f"{case}: {by_cpu:.1%} less throughput by CPU time, as on one core; {by_clock:.1%} by the clock")
 
 

@@ -21,7 +21,7 @@ from gnuradio.rcsmld.output_queue import OutputQueue, packet_tags
 from rcsmld.allocator import keep_freed_memory
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import TTI_PERIOD, Cell
-from rcsmld.receiver.events import Dropped, Event, LockLost
+from rcsmld.receiver.events import Dropped, Event, LockLost, Tracking
 from rcsmld.receiver.records import Subframes
 from rcsmld.receiver.sync import FrontEnd
 
@@ -88,6 +88,9 @@ class _Backlog:
     def take(self) -> Subframes | Event | None:
         with self.changed:
             item = self.items.popleft() if self.items else None
+            # Of the reports that follow one batch, only the last is news.
+            while isinstance(item, Tracking) and self.items and isinstance(self.items[0], Tracking):
+                item = self.items.popleft()
             if isinstance(item, Subframes):
                 self.subframes -= len(item.grid)
                 self.changed.notify_all()
