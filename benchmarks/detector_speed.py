@@ -44,7 +44,7 @@ Work = tuple[Callable[[], object], int]  # a call, and the REs that it does
 
 
 def race(
-    contenders: dict[str, Work], rounds: int = 7, clock: Callable[[], float] = time.process_time
+    contenders: dict[str, Work], rounds: int = 25, clock: Callable[[], float] = time.process_time
 ) -> dict[str, float]:
     """REs a second of CPU time, which other programs disturb least. A round lasts 30 ms or one call."""
     best = dict.fromkeys(contenders, 0.0)
@@ -56,6 +56,12 @@ def race(
                 calls += 1
             best[name] = max(best[name], calls * n / elapsed)
     return best
+
+
+def race_columns(columns: list[dict[str, Work]]) -> list[dict[str, float]]:
+    """One race for all, so that a slow spell of the machine falls on no column alone."""
+    speeds = race({f"{index} {name}": work for index, column in enumerate(columns) for name, work in column.items()})
+    return [{name: speeds[f"{index} {name}"] for name in column} for index, column in enumerate(columns)]
 
 
 def work(detect: Detect, link: Draws) -> Work:
@@ -100,7 +106,7 @@ def against_peers() -> None:
 
 
 def by_modulation() -> None:
-    speeds = [race(our_contenders(modulation), rounds=3) for modulation in BITS_PER_SYMBOL]
+    speeds = race_columns([our_contenders(modulation) for modulation in BITS_PER_SYMBOL])
     rows = [[name, *(millions(column[name]) if name in column else "" for column in speeds)] for name in speeds[0]]
     table("Million RE/s by modulation", ["Detector", *map(str.upper, BITS_PER_SYMBOL)], rows)
 
@@ -118,7 +124,9 @@ def by_condition() -> None:
         "calls of 600 REs": link_of(600),
     }
     names = ("rcsmld", "rcsmld fast", "paper", "mmse")
-    speeds = [race({label: work(ours("16qam", **OURS[name]), one) for label, one in links.items()}) for name in names]
+    speeds = race_columns(
+        [{label: work(ours("16qam", **OURS[name]), one) for label, one in links.items()} for name in names]
+    )
     rows = [[label, *(millions(column[label]) for column in speeds)] for label in links]
     table("Million RE/s by condition, 16QAM", ["Condition", *names], rows)
 
@@ -126,14 +134,12 @@ def by_condition() -> None:
 def by_way_of_running() -> None:
     link, long, rows = link_of(CALL), link_of(16 * CALL), []
     for name in ("rcsmld", "rcsmld fast", "paper"):
-        threads = race(
-            {str(n): work(ours("16qam", **OURS[name], threads=n), long) for n in (1, 2)}, clock=time.perf_counter
-        )
-        stages = race(_staged_and_fused(link, DetectorSettings(**OURS[name])))
-        rows.append([name, f"{threads['2'] / threads['1']:.2f}x", f"{stages['fused'] / stages['apart']:.2f}x"])
-        for target in simd.targets():
-            with simd.using_target(target):
-                rows[-1].append(millions(race({name: work(ours("16qam", **OURS[name]), link)}, rounds=3)[name]))
+        by_threads = {str(n): work(ours("16qam", **OURS[name], threads=n), long) for n in (1, 2)}
+        threads = race(by_threads, rounds=60, clock=time.perf_counter)
+        by_target = {target: _on_target(target, work(ours("16qam", **OURS[name]), link)) for target in simd.targets()}
+        speeds = race(_staged_and_fused(link, DetectorSettings(**OURS[name])) | by_target)
+        rows.append([name, f"{threads['2'] / threads['1']:.2f}x", f"{speeds['fused'] / speeds['apart']:.2f}x"])
+        rows[-1] += [millions(speeds[target]) for target in by_target]
     titles = [
         "Detector",
         "Speed of two threads",
@@ -141,6 +147,10 @@ def by_way_of_running() -> None:
         *(f"{t}, M RE/s" for t in simd.targets()),
     ]
     table(f"Ways of running, 16QAM, on {os.cpu_count()} CPUs", titles, rows)
+
+
+def _on_target(target: str, job: Work) -> Work:
+    return simd.using_target(target)(job[0]), job[1]
 
 
 def _staged_and_fused(link: Draws, settings: DetectorSettings) -> dict[str, Work]:

@@ -30,18 +30,21 @@ TIME_LIMIT_S = 300
 
 
 def stages():
-    print("CPU ns an RE between stock sources and a null sink, 4x4 16QAM, default detector")
+    print(f"CPU ns an RE between stock sources and a null sink, 4x4 16QAM, default detector, {ROUNDS} rounds")
     for symbol in (72, 300, 1200):
-        rounds = [[_detector_cpu(kind, symbol) for kind in ("none", "fused", "staged")] for _ in range(ROUNDS)]
-        source, fused, staged = np.median(rounds, axis=0)
-        ratio = (staged - source) / (fused - source)
+        rounds = np.array(
+            [[_detector_cpu(kind, symbol) for kind in ("none", "fused", "staged")] for _ in range(ROUNDS)]
+        )
+        fused, staged = (rounds[:, 1:] - rounds[:, :1]).T
+        ratios = staged / fused
         print(
-            f"  {symbol:4} REs a symbol: fused {fused - source:4.0f}, staged {staged - source:4.0f}, ratio {ratio:.2f}"
+            f"  {symbol:4} REs a symbol: fused {np.median(fused):4.0f}, staged {np.median(staged):4.0f},"
+            f" ratio {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
         )
 
 
-def _detector_cpu(kind, symbol, count=720_000):
-    """With "none", what the sources alone cost."""
+def _detector_cpu(kind, symbol, count=3_600_000):
+    """With "none", what the sources alone cost. Fewer REs would mostly time the first touch of the buffers."""
     rng, top = np.random.default_rng(0), gr.top_block()
     y, h = (rng.normal(0, 0.4, (14 * symbol, 2 * width)).view(complex).ravel() for width in (4, 16))
     door = {"modulation": "16qam", "noise_var": 0.02, "tx_evm": 0.06}
@@ -70,8 +73,10 @@ def decode():
     print(
         f"rcsmld decode --json, rank 4, 16QAM, every PRB: a long recording's time less a short one's, {ROUNDS} rounds"
     )
-    for n_prb, effort in [(6, "standard"), (15, "fast"), (25, "fast"), (100, "fast")]:
+    # The margin in dB keeps the lower effort near 10% BLER.
+    for n_prb, effort, margin in [(6, "standard", 0), (15, "fast", 0.1), (25, "fast", 0.1), (100, "fast", 0.3)]:
         scenario, subframes = loaded_carrier(n_prb), max(400, 48_000 // n_prb)
+        scenario = scenario.changed(snr_db=round(scenario.snr_db + margin, 1))
         with tempfile.TemporaryDirectory() as folder:
             short, long = (_generate(Path(folder, str(n)), scenario, n) for n in (100, 100 + subframes))
             rounds = np.array([[_decode(path, scenario, effort) for path in (short, long)] for _ in range(ROUNDS)])

@@ -22,7 +22,7 @@ from rcsmld.simulation.transmit import link_samples
 SCENARIO = Scenario().changed(
     prb=100, ports=2, tm=3, rank=2, mcs=27, cfi=1, sync_subframes="keep", profile="static", snr_db=32.0, evm=0.0
 )
-SETTLING_FRAMES, TIMED_FRAMES, ROUNDS = 6, 10, 5
+SETTLING_FRAMES, TIMED_FRAMES, ROUNDS = 6, 10, 15
 
 
 def our_seconds(frames: list[np.ndarray], sent: set[bytes], known_cell: bool) -> dict[str, float]:

@@ -1,12 +1,14 @@
 """The options that choose a detector, for every command that has one."""
 
 import argparse
+import os
 from dataclasses import fields, replace
 from typing import Any
 
 from rcsmld.detection.settings import EFFORTS, METHODS, SWITCHES, DetectorSettings
 
 _FLAGS = ("effort", "candidates", "alpha", "tx_evm", "threads")
+_MOST_THREADS = 8  # by default: beyond that, the other blocks set the pace
 
 
 def add_detector_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +26,12 @@ def add_detector_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--alpha", type=float, help="weight of the search's LLRs against those of SPIC, 0 to 1")
     group.add_argument("--tx-evm", type=float, metavar="FRACTION", help="transmitter error to allow for, such as 0.06")
     group.add_argument("--feedback", action="store_true", help="detect again, with the decoder's help, if a CRC fails")
-    group.add_argument("--threads", type=int, metavar="N", help="for the detector and for the turbo decoder")
+    group.add_argument(
+        "--threads",
+        type=int,
+        metavar="N",
+        help=f"for the detector and for the turbo decoder; by default all cores but one, up to {_MOST_THREADS}",
+    )
 
 
 def detector_from(args: argparse.Namespace, link_evm: float = 0.0) -> DetectorSettings:
@@ -38,6 +45,8 @@ def detector_from(args: argparse.Namespace, link_evm: float = 0.0) -> DetectorSe
 def receiver_options(args: argparse.Namespace, link_evm: float = 0.0) -> dict[str, Any]:
     """Keyword arguments of the receiver block."""
     settings = detector_from(args, link_evm)
+    if args.threads is None and "threads" not in args.detector:
+        settings = replace(settings, threads=min(max(len(os.sched_getaffinity(0)) - 1, 1), _MOST_THREADS))
     return {field.name: getattr(settings, field.name) for field in fields(settings)} | {"feedback": args.feedback}
 
 

@@ -124,9 +124,13 @@ class ElementBlock(Block):
         return packets, changes
 
     def _check_agreement(self, port: int, count: int, packets: dict[int, int]) -> None:
-        found = self.get_tags_in_window(port, 0, count, tags.PACKET_LEN)
         # After the first stage both inputs stem from one stream. A slip between them lasts, so the last tag shows it.
-        for tag in found[-1:] if self._lead and len(found) == len(packets) else found:
+        if self._lead and packets:
+            offset, length = next(reversed(packets.items()))
+            last = self.get_tags_in_range(port, offset, self.nitems_read(port) + count, tags.PACKET_LEN)
+            if [(tag.offset, self._lengths.get(tag.value)) for tag in last] == [(offset, length)]:
+                return
+        for tag in self.get_tags_in_window(port, 0, count, tags.PACKET_LEN):
             if packets.get(tag.offset) != (self._lengths.get(tag.value) or self._length(port, tag)):
                 lead = f"input {self._lead} ({self._input_names[self._lead]})"
                 problem = f"its packet of {tag.value} items at item {tag.offset} is not a packet of {lead}"
