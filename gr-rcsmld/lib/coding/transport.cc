@@ -3,12 +3,11 @@
 #include <algorithm>
 #include <atomic>
 #include <cstring>
-#include <future>
 #include <stdexcept>
-#include <system_error>
 
 #include "coding/soft_bits.h"
 #include "coding/turbo_decoder.h"
+#include "common/threads.h"
 
 namespace rcsmld::coding {
 namespace {
@@ -210,15 +209,7 @@ void DecodeAll(std::vector<Attempt>& attempts, int iterations, size_t threads) {
                                                                 iterations, attempt->extrinsic);
     }
   };
-  std::vector<std::future<void>> workers;
-  try {
-    while (workers.size() + 1 < std::min(threads, blocks.size() / kBlocksPerThread))
-      workers.push_back(std::async(std::launch::async, work));
-  } catch (const std::system_error&) {
-    // The threads that did start share the work.
-  }
-  work();
-  for (auto& worker : workers) worker.get();
+  RunOnThreads(std::min(threads, blocks.size() / kBlocksPerThread), work);
   for (Attempt& attempt : attempts) attempt.code->Finish(attempt);
 }
 

@@ -1,6 +1,5 @@
 // Spreads a job over threads.
-#include <future>
-#include <system_error>
+#include "common/threads.h"
 
 #include "detection/job.h"
 
@@ -42,16 +41,7 @@ void Run(const Plan& plan, Job& job) {
   const size_t threads = job.stage == Stage::kCount ? 1 : std::min<size_t>(plan.threads, job.size / grain);
   // Long shares keep threads off each other's pages; a multiple of 16 keeps every vector full.
   job.share = threads > 1 ? std::max(grain / 8, job.size / (256 * threads) / 16 * 16) : std::max<size_t>(job.size, 1);
-  std::vector<std::future<void>> others;
-  try {
-    while (others.size() + 1 < threads) {
-      others.push_back(std::async(std::launch::async, WorkWithoutDenormals, std::cref(plan), std::ref(job)));
-    }
-  } catch (const std::system_error&) {
-    // The threads that did start share the work.
-  }
-  WorkWithoutDenormals(plan, job);
-  for (auto& other : others) other.get();
+  RunOnThreads(threads, [&] { WorkWithoutDenormals(plan, job); });
 }
 
 }  // namespace rcsmld::detection
