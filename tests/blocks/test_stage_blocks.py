@@ -214,6 +214,15 @@ def test_streams_that_have_slipped_against_each_other_are_refused_by_a_later_sta
         run(top)
 
 
+def test_a_stray_tag_on_a_later_stages_other_input_is_refused_though_the_last_packet_agrees():
+    llr, marks = np.ones((216, 32), np.float32), packets(216, 72)
+    top, combiner = gr.top_block(), rcsmld.llr_combiner()
+    top.connect(ArraySource(llr, [marks[0], (5, *marks[0][1:]), *marks[1:]]), combiner, blocks.null_sink(128))
+    top.connect(ArraySource(llr, [QPSK, *marks]), (combiner, 1))
+    with pytest.raises(UserError, match=r"input 0 \(spic\): its packet of 72 items at item 5 is not a packet"):
+        run(top)
+
+
 def test_missing_or_negative_noise_is_named():
     y, h = observe(["qpsk"] * 4, 72)
     with pytest.raises(UserError, match=r"input 2 \(noise_var\): connect it"):

@@ -7,7 +7,7 @@ from gnuradio.rcsmld.observation_block import Modulation, ObservationBlock
 from numpy.typing import ArrayLike
 
 from rcsmld.detection.settings import DetectorSettings
-from rcsmld.detection.stages import MODEL_WIDTH, stages_for
+from rcsmld.detection.stages import MODEL_WIDTH, Batch, stages_for
 
 MODEL_TYPE = (np.float32, (MODEL_WIDTH,))
 
@@ -36,6 +36,6 @@ class channel_ingest(ObservationBlock):
     def set_tx_evm(self, tx_evm: float) -> None:
         self._settings = DetectorSettings(tx_evm=tx_evm)
 
-    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
+    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int, batch: Batch) -> None:
         stages = stages_for(self.bits_per_layer, self._settings)
-        stages.ingest(*self.observation(inputs, offset), outputs[0], covariance=self.covariance, batch=self.batch)
+        stages.ingest(*self.observation(inputs, offset), outputs[0], covariance=self.covariance, batch=batch)

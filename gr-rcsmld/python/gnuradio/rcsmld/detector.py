@@ -10,7 +10,7 @@ from gnuradio.rcsmld.tuning import Tunable
 from numpy.typing import ArrayLike
 
 from rcsmld.detection.settings import DetectorSettings
-from rcsmld.detection.stages import stages_for
+from rcsmld.detection.stages import Batch, stages_for
 
 _DEFAULTS = DetectorSettings()
 
@@ -36,8 +36,8 @@ class detector(Tunable, ObservationBlock):
         )
         self.set_options(method=method, **options)
 
-    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
+    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int, batch: Batch) -> None:
         settings = self.settings_over(_DEFAULTS)
         self.announce(settings, offset)
         stages = stages_for(self.bits_per_layer, settings)
-        stages.detect(*self.observation(inputs, offset), outputs[0], covariance=self.covariance, batch=self.batch)
+        stages.detect(*self.observation(inputs, offset), outputs[0], covariance=self.covariance, batch=batch)

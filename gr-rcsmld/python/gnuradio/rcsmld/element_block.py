@@ -44,12 +44,11 @@ class ElementBlock(Block):
         self._scheduler_copies_tags = len(input_names) == 1
         if self._scheduler_copies_tags:
             self.set_tag_propagation_policy(gr.TPP_ALL_TO_ALL)
-        self.batch = Batch()
         self._next_packet = 0
         self._lengths: dict[Any, int] = {}  # by the identity of a tag's value: each call into PMT costs a microsecond
         self._announced: DetectorSettings | None = None
 
-    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
+    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int, batch: Batch) -> None:
         """Add to `batch` a stretch of equal settings, whose first item is number `offset` of the stream."""
         raise NotImplementedError
 
@@ -81,16 +80,16 @@ class ElementBlock(Block):
         for port in range(len(inputs)):
             if port != self._lead:
                 self._check_agreement(port, count, packets)
-        self.batch = Batch()
+        batch = Batch()
         for start, end in pairwise(sorted({first, *changes, first + count})):
             for key, value in changes.get(start, ()):
                 self._apply(key, value, start)
             if not self.bits_per_layer:
                 raise self.input_error(self._lead, f"no settings tag gives the modulation of item {start}")
             stretch = slice(start - first, end - first)
-            self.compute([items[stretch] for items in inputs], [items[stretch] for items in outputs], start)
+            self.compute([items[stretch] for items in inputs], [items[stretch] for items in outputs], start, batch)
         try:
-            self.batch.run()
+            batch.run()
         except UserError:
             self.explain_refusal([items[:count] for items in inputs], first)
             raise
@@ -124,13 +123,9 @@ class ElementBlock(Block):
         return packets, changes
 
     def _check_agreement(self, port: int, count: int, packets: dict[int, int]) -> None:
+        found = self.get_tags_in_window(port, 0, count, tags.PACKET_LEN)
         # After the first stage both inputs stem from one stream. A slip between them lasts, so the last tag shows it.
-        if self._lead and packets:
-            offset, length = next(reversed(packets.items()))
-            last = self.get_tags_in_range(port, offset, self.nitems_read(port) + count, tags.PACKET_LEN)
-            if [(tag.offset, self._lengths.get(tag.value)) for tag in last] == [(offset, length)]:
-                return
-        for tag in self.get_tags_in_window(port, 0, count, tags.PACKET_LEN):
+        for tag in found[-1:] if self._lead and len(found) == len(packets) else found:
             if packets.get(tag.offset) != (self._lengths.get(tag.value) or self._length(port, tag)):
                 lead = f"input {self._lead} ({self._input_names[self._lead]})"
                 problem = f"its packet of {tag.value} items at item {tag.offset} is not a packet of {lead}"

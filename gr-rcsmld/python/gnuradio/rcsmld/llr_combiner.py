@@ -6,7 +6,7 @@ import numpy as np
 from gnuradio.rcsmld.element_block import ElementBlock, llr_type
 from gnuradio.rcsmld.tuning import Tunable
 
-from rcsmld.detection.stages import stages_for
+from rcsmld.detection.stages import Batch, stages_for
 
 
 class llr_combiner(Tunable, ElementBlock):
@@ -20,7 +20,7 @@ class llr_combiner(Tunable, ElementBlock):
         ElementBlock.__init__(self, "llr_combiner", ["spic", "metric"], [llr, llr], [llr], max_layers, lead=1)
         self.set_options(alpha=alpha, combining=combining)
 
-    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
+    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int, batch: Batch) -> None:
         settings = self.settings_over(self.upstream)
         self.announce(settings, offset)
-        stages_for(self.bits_per_layer, settings).combine(inputs[0], inputs[1], outputs[0], self.batch)
+        stages_for(self.bits_per_layer, settings).combine(inputs[0], inputs[1], outputs[0], batch)

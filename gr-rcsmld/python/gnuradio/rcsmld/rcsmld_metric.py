@@ -9,7 +9,7 @@ from gnuradio.rcsmld.element_block import ElementBlock, llr_type
 from gnuradio.rcsmld.mmse_spic import CANDIDATES_TYPE
 from gnuradio.rcsmld.tuning import Tunable
 
-from rcsmld.detection.stages import stages_for
+from rcsmld.detection.stages import Batch, stages_for
 
 
 class rcsmld_metric(Tunable, ElementBlock):
@@ -24,7 +24,7 @@ class rcsmld_metric(Tunable, ElementBlock):
         ElementBlock.__init__(self, "rcsmld_metric", names, in_sig, [llr_type(max_layers)], max_layers, lead=1)
         self.set_options(**options)
 
-    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int) -> None:
+    def compute(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray], offset: int, batch: Batch) -> None:
         settings = self.settings_over(self.upstream)
         self.announce(settings, offset)
-        stages_for(self.bits_per_layer, settings).metric(inputs[0], inputs[1], outputs[0], self.batch)
+        stages_for(self.bits_per_layer, settings).metric(inputs[0], inputs[1], outputs[0], batch)

@@ -101,9 +101,9 @@ def _codewords(cell: Cell, ue: UeConfig | None, alike: Sequence[_Sent]) -> list[
             code = dlsch.transport_code(8 * len(payload), g, block.bits_per_symbol, n_l, block.rv, n_ir)
             blocks.append((code, payload))
             scrambling.append(gold_sequence(pdsch_c_init(cell, subframe.tti, grant.rnti, block.codeword), g).data)
-        codewords.append(
-            dlsch.encode_all(blocks) ^ np.frombuffer(b"".join(scrambling), np.uint8).reshape(len(alike), g)
-        )
+        # Joined as bytes, since np.stack would give up the GIL for each row.
+        sequences = np.frombuffer(b"".join(scrambling), np.uint8).reshape(len(alike), g)
+        codewords.append(dlsch.encode_all(blocks) ^ sequences)
     return codewords
 
 

@@ -79,15 +79,15 @@ def flowgraph_times(signal: Signal, **receiver_options: Any) -> tuple[float, flo
     for port, path in enumerate(signal.paths):
         top.connect(blocks.file_source(gr.sizeof_gr_complex, str(path)), (receiver, port))
     marks: list[tuple[int, float, float]] = []
-    decoded = [0]
+    latest = 0
 
     def note(item: DecodedBlock | Event) -> None:
+        nonlocal latest
         if isinstance(item, DecodedBlock):
-            decoded.append(item.tti)
+            latest = item.tti
 
     # Only the middle is timed: before it the queues between the blocks fill, and after it they drain.
     def mark() -> None:
-        latest = decoded[-1]
         if latest >= signal.n_subframes / 5 and (not marks or marks[-1][0] < min(latest, 0.7 * signal.n_subframes)):
             marks.append((latest, time.perf_counter(), time.process_time()))
 
