@@ -1,6 +1,6 @@
-find_package(hwy 1.0 CONFIG QUIET)
+find_package(hwy 1.0.3 CONFIG QUIET)
 if(NOT hwy_FOUND)
-  message(FATAL_ERROR "Highway 1.0 or later is needed: sudo apt install libhwy-dev")
+  message(FATAL_ERROR "Highway 1.0.3 or later is needed: sudo apt install libhwy-dev")
 endif()
 find_package(Threads REQUIRED)
 

@@ -5,6 +5,7 @@ import rcsmld._frontend as native
 from rcsmld.lte.ofdm import subcarrier_frequencies
 from rcsmld.receiver.sync import reference
 from rcsmld.receiver.sync.transform import roots_of_unity, whole_transform
+from rcsmld.recordings.datatypes import Datatype
 from support.impairments import noise
 
 pytestmark = [pytest.mark.kernel, pytest.mark.usefixtures("simd_target")]
@@ -14,6 +15,16 @@ def assert_same(name, *arguments):
     results = getattr(native, name)(*arguments), getattr(reference, name)(*arguments)
     for ours, expected in zip(*results, strict=True):
         np.testing.assert_allclose(ours, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("name", ["cu8", "ci8", "ci16", "cf32"])
+@pytest.mark.parametrize(("channels", "count"), [(1, 0), (1, 1), (2, 255), (3, 257), (4, 1001), (8, 513)])
+def test_unpack(name, channels, count):
+    datatype = Datatype.from_name(name)
+    raw = memoryview(np.random.default_rng(0).bytes(1 + channels * count * datatype.sample_bytes))[1:]
+    rows = np.empty((channels, count), np.complex64)
+    assert native.unpack(np.frombuffer(raw, f"<{datatype.kind}{datatype.bits // 8}"), list(rows))
+    assert rows.tobytes() == datatype.decode(raw, channels).tobytes()
 
 
 @pytest.mark.parametrize("value", [None, np.nan, -np.inf, 1e18, -2e18j])
@@ -29,6 +40,12 @@ def test_store_samples(antennas, count, value):
             assert module.store_samples(list(rows), 1e18, out[:, 1:-2], spoiled) == (value is not None)
             results.append((out.tobytes(), spoiled.tobytes()))
         assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("first", [-3.25, 1e12 + 0.5])
+def test_place_windows(first):
+    origins = [first, first + 1920.01, first + 3840.02]
+    assert_same("place_windows", origins, [0.1, 0.9, 0.4], [7.25, 144.3], 128.001, 0.02, -1e-4, int(first) - 9)
 
 
 @pytest.mark.parametrize("filtered", [False, True])
@@ -104,6 +121,8 @@ def test_sharpen(size):
 
 
 def test_wrong_shapes_are_refused():
+    with pytest.raises(ValueError, match="each sample of each row"):
+        native.unpack(np.zeros(7, np.int16), [noise((4,))])
     with pytest.raises(ValueError, match="wrong shape"):
         native.store_samples([noise((9,))], 1.0, noise((1, 8)), np.zeros(8, np.uint8))
     for length, size, subcarriers, cause in [(17, 16, 2, "wrong shape"), (9, 16, 16, "above"), (9, 112, 2, "powers")]:

@@ -59,6 +59,37 @@ Array<uint8_t> DecodeTailBiting(const Array<float>& soft, size_t wrap) {
   return bits;
 }
 
+// Blocks of one size, each [3, k + 4], that follow each other in memory.
+class EqualBlocks final : public TurboQueue {
+ public:
+  EqualBlocks(const TurboTask& first, size_t count, bool* passed) : first_(first), count_(count), passed_(passed) {}
+
+  std::optional<TurboTask> Take(size_t seat) override {
+    if (next_ == count_) return std::nullopt;
+    return Task(seated_[seat] = next_++);
+  }
+
+  void Finish(size_t seat, bool passed) override {
+    const TurboTask task = Task(seated_[seat]);
+    passed_[seated_[seat]] = passed;
+    if (task.extrinsic && passed) std::fill_n(task.extrinsic, task.received.count, 0.0f);
+  }
+
+ private:
+  TurboTask Task(size_t block) const {
+    TurboTask task = first_;
+    task.received.llr += block * task.received.count;
+    task.bytes += block * task.code->k / 8;
+    if (task.extrinsic) task.extrinsic += block * task.received.count;
+    return task;
+  }
+
+  const TurboTask first_;
+  const size_t count_;
+  bool* const passed_;
+  size_t next_ = 0, seated_[kSeats];
+};
+
 py::tuple DecodeCodeBlocks(const TurboCode& code, const Array<float>& llr, int iterations, int crc, size_t warm_up,
                            bool wants_extrinsic) {
   const size_t length = code.k + kTailBits;
@@ -68,18 +99,15 @@ py::tuple DecodeCodeBlocks(const TurboCode& code, const Array<float>& llr, int i
   Array<uint8_t> bytes({count, code.k / 8});
   Array<bool> passed(static_cast<py::ssize_t>(count));
   Array<float> extrinsic({wants_extrinsic ? count : 0, size_t{3}, length});
-  uint8_t* bytes_out = bytes.mutable_data();
-  bool* passed_out = passed.mutable_data();
-  float* extrinsic_out = extrinsic.mutable_data();
+  const TurboTask first{&code,
+                        {llr.data(), code.slot_of.data(), 3 * length},
+                        {iterations, static_cast<CrcKind>(crc), warm_up},
+                        bytes.mutable_data(),
+                        wants_extrinsic ? extrinsic.mutable_data() : nullptr};
+  EqualBlocks blocks(first, count, passed.mutable_data());
   {
     py::gil_scoped_release unlocked;
-    const TurboSettings settings{iterations, static_cast<CrcKind>(crc), warm_up};
-    for (size_t block = 0; block < count; ++block) {
-      const ReceivedBits received{llr.data() + block * 3 * length, code.slot_of.data(), 3 * length};
-      float* learnt = wants_extrinsic ? extrinsic_out + block * 3 * length : nullptr;
-      passed_out[block] = TurboDecode(code, received, settings, bytes_out + block * code.k / 8, learnt);
-      if (learnt && passed_out[block]) std::fill_n(learnt, 3 * length, 0.0f);
-    }
+    TurboDecode(blocks);
   }
   return py::make_tuple(bytes, passed, extrinsic);
 }

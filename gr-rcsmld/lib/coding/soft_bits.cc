@@ -33,7 +33,7 @@ HWY_INLINE size_t DescrambleFrom(D d, size_t i, float* llr, const uint8_t* flips
 }
 
 void DescrambleLanes(float* llr, const uint8_t* flips, size_t count) {
-  const size_t done = DescrambleFrom(hn::CappedTag<float, 8>(), 0, llr, flips, count);
+  const size_t done = DescrambleFrom(hn::ScalableTag<float>(), 0, llr, flips, count);
   DescrambleFrom(hn::CappedTag<float, 1>(), done, llr, flips, count);
 }
 
@@ -52,7 +52,7 @@ HWY_INLINE size_t QuantiseFrom(D d, size_t i, const float* llr, size_t count, fl
 }
 
 void QuantiseLanes(const float* llr, size_t count, float gain, int16_t* out) {
-  const size_t done = QuantiseFrom(hn::CappedTag<float, 8>(), 0, llr, count, gain, out);
+  const size_t done = QuantiseFrom(hn::ScalableTag<float>(), 0, llr, count, gain, out);
   QuantiseFrom(hn::CappedTag<float, 1>(), done, llr, count, gain, out);
 }
 

@@ -14,6 +14,7 @@ namespace {
 
 // Fewer would not repay starting a thread.
 constexpr size_t kBlocksPerThread = 4;
+constexpr size_t kRowsAhead = 32;  // another thread wrote the LLRs, so they are never in the cache
 
 // Calls visit(i, place) for the i-th bit sent and its place in the circular buffer.
 template <class Visit>
@@ -32,8 +33,10 @@ float* GatherBits(const CodewordLlrs& llrs, size_t first, size_t count, float* r
                stride = llrs.row_stride;
   const float* in = llrs.first;
   const auto copy = [=](auto width) {
-    for (size_t row = begin; row < end; ++row)
+    for (size_t row = begin; row < end; ++row) {
+      __builtin_prefetch(in + std::min(row + kRowsAhead, end - 1) * stride);
       std::memcpy(rows + (row - begin) * width, in + row * stride, width * sizeof(float));
+    }
   };
   // Copies of a constant size are inlined.
   switch (llrs.width) {
@@ -118,40 +121,85 @@ void TransportCode::Encode(const uint8_t* payload, uint8_t* coded) const {
   }
 }
 
-SoftBuffer::Entry TransportCode::DecodeBlock(size_t r, const CodewordLlrs& llrs, const SoftBuffer::Entry* earlier,
-                                             int iterations, float* extrinsic) const {
-  if (earlier && !earlier->bytes.empty()) return *earlier;
-  const CodeBlock& block = blocks_[r];
-  const CircularBuffer& buffer = *block.buffer;
-  const size_t first = first_bits_[r];
-  const uint8_t* scrambling = llrs.scrambling ? llrs.scrambling + first : nullptr;
+// One thread's share of the code blocks, each named by its attempt and its number there.
+class TransportCode::BlockQueue final : public TurboQueue {
+ public:
+  using Blocks = std::vector<std::pair<Attempt*, size_t>>;
 
-  static thread_local std::vector<float> scratch;
-  scratch.resize(std::max(scratch.size(), kMaxSlots + block.length + 2 * llrs.width));
-  float *learnt = scratch.data(), *received = GatherBits(llrs, first, block.length, learnt + kMaxSlots);
-  Descramble(received, scrambling, block.length);
+  BlockQueue(const Blocks& blocks, std::atomic<size_t>& next, int iterations)
+      : blocks_(blocks), next_(next), iterations_(iterations) {}
 
-  // Most blocks pass on a first transmission that repeats no bit, and need no soft buffer at all.
-  const bool as_received = !earlier && block.length <= buffer.size;
-  ReceivedBits bits{received, &buffer.slots[block.start], block.length, buffer.filler_bits};
-  std::vector<float> soft;
-  if (!as_received) {
-    soft = Combine(block, received, earlier);
-    bits = {soft.data(), buffer.slots.data(), buffer.size, buffer.filler_bits};
+  std::optional<TurboTask> Take(size_t seat) override {
+    for (size_t i; (i = next_++) < blocks_.size();) {
+      const auto [attempt, r] = blocks_[i];
+      const bool passed_before = attempt->last_try && !attempt->last_try->entries[r].bytes.empty();
+      const SoftBuffer* known = passed_before ? attempt->last_try : attempt->earlier;
+      const SoftBuffer::Entry* earlier = known ? &known->entries[r] : nullptr;
+      if (!earlier || earlier->bytes.empty()) return Receive(*attempt, r, earlier, seat);
+      attempt->combined.entries[r] = *earlier;
+    }
+    return std::nullopt;
   }
-  std::vector<uint8_t> bytes(buffer.code->k / 8);
-  const TurboSettings settings{iterations, blocks_.size() > 1 ? kCrc24B : kCrc24A};
-  if (TurboDecode(*buffer.code, bits, settings, bytes.data(), extrinsic ? learnt : nullptr))
-    return {std::move(bytes), {}};
 
-  if (as_received) soft = Combine(block, received, nullptr);
-  if (extrinsic) {
+  void Finish(size_t seat, bool passed) override {
+    const Seat& held = seats_[seat];
+    Attempt& attempt = *held.attempt;
+    SoftBuffer::Entry& entry = attempt.combined.entries[held.block];
+    if (passed) {
+      entry.soft = std::vector<float>();
+      return;
+    }
+    const CodeBlock& block = attempt.code->blocks_[held.block];
+    entry.bytes.clear();
+    if (held.as_received) entry.soft = Combine(block, held.received, nullptr);
+    if (!attempt.extrinsic) return;
+    const size_t first = attempt.code->first_bits_[held.block];
     ForEachSentBit(block, [&](size_t i, size_t place) {
-      extrinsic[first + i] = Scrambled(soft[place] - received[i] + learnt[as_received ? i : place], scrambling, i);
+      const float llr = entry.soft[place] - held.received[i] + held.learnt[held.as_received ? i : place];
+      attempt.extrinsic[first + i] = Scrambled(llr, attempt.llrs.scrambling, first + i);
     });
   }
-  return {{}, std::move(soft)};
-}
+
+ private:
+  struct Seat {
+    Attempt* attempt;
+    size_t block;
+    float *received, *learnt;
+    bool as_received;
+  };
+
+  TurboTask Receive(Attempt& attempt, size_t r, const SoftBuffer::Entry* earlier, size_t seat) {
+    const TransportCode& code = *attempt.code;
+    const CodeBlock& block = code.blocks_[r];
+    const CircularBuffer& buffer = *block.buffer;
+    const CodewordLlrs& llrs = attempt.llrs;
+    const size_t first = code.first_bits_[r];
+
+    static thread_local std::vector<float> scratches[kSeats];
+    std::vector<float>& scratch = scratches[seat];
+    scratch.resize(std::max(scratch.size(), kMaxSlots + block.length + 2 * llrs.width));
+    float *learnt = scratch.data(), *received = GatherBits(llrs, first, block.length, learnt + kMaxSlots);
+    Descramble(received, llrs.scrambling ? llrs.scrambling + first : nullptr, block.length);
+
+    // Most blocks pass on a first transmission that repeats no bit, and need no soft buffer at all.
+    const bool as_received = !earlier && block.length <= buffer.size;
+    seats_[seat] = {&attempt, r, received, learnt, as_received};
+    SoftBuffer::Entry& entry = attempt.combined.entries[r];
+    ReceivedBits bits{received, &buffer.slots[block.start], block.length, buffer.filler_bits};
+    if (!as_received) {
+      entry.soft = Combine(block, received, earlier);
+      bits = {entry.soft.data(), buffer.slots.data(), buffer.size, buffer.filler_bits};
+    }
+    entry.bytes.resize(buffer.code->k / 8);
+    const TurboSettings settings{iterations_, code.blocks_.size() > 1 ? kCrc24B : kCrc24A};
+    return {buffer.code.get(), bits, settings, entry.bytes.data(), attempt.extrinsic ? learnt : nullptr};
+  }
+
+  const Blocks& blocks_;
+  std::atomic<size_t>& next_;
+  const int iterations_;
+  Seat seats_[kSeats];
+};
 
 std::optional<std::string> TransportCode::Assemble(const SoftBuffer& decoded) const {
   std::string data;
@@ -194,20 +242,15 @@ void TransportCode::Finish(Attempt& attempt) const {
 }
 
 void DecodeAll(std::vector<Attempt>& attempts, int iterations, size_t threads) {
-  std::vector<std::pair<Attempt*, size_t>> blocks;
+  TransportCode::BlockQueue::Blocks blocks;
   for (Attempt& attempt : attempts) {
     attempt.code->Begin(attempt);
     for (size_t r = 0; r < attempt.combined.entries.size(); ++r) blocks.emplace_back(&attempt, r);
   }
   std::atomic<size_t> next{0};
   const auto work = [&] {
-    for (size_t i; (i = next++) < blocks.size();) {
-      const auto [attempt, r] = blocks[i];
-      const bool passed_before = attempt->last_try && !attempt->last_try->entries[r].bytes.empty();
-      const SoftBuffer* known = passed_before ? attempt->last_try : attempt->earlier;
-      attempt->combined.entries[r] = attempt->code->DecodeBlock(r, attempt->llrs, known ? &known->entries[r] : nullptr,
-                                                                iterations, attempt->extrinsic);
-    }
+    TransportCode::BlockQueue queue(blocks, next, iterations);
+    TurboDecode(queue);
   };
   RunOnThreads(std::min(threads, blocks.size() / kBlocksPerThread), work);
   for (Attempt& attempt : attempts) attempt.code->Finish(attempt);

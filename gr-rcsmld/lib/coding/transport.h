@@ -73,13 +73,12 @@ class TransportCode {
 
  private:
   friend void DecodeAll(std::vector<Attempt>& attempts, int iterations, size_t threads);
+  class BlockQueue;
 
   void Begin(Attempt& attempt) const;
   void Finish(Attempt& attempt) const;
   size_t DataBytes(size_t block) const;
   void EncodeBlock(size_t block, const uint8_t* bytes, uint8_t* coded) const;
-  SoftBuffer::Entry DecodeBlock(size_t block, const CodewordLlrs& llrs, const SoftBuffer::Entry* earlier,
-                                int iterations, float* extrinsic) const;
   std::optional<std::string> Assemble(const SoftBuffer& decoded) const;
 
   std::vector<CodeBlock> blocks_;

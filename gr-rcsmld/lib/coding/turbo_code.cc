@@ -53,7 +53,7 @@ TurboCode::TurboCode(const std::vector<uint16_t>& order)
   }
 
   for (const CrcKind kind : {kCrc24A, kCrc24B}) {
-    syndromes[kind].resize(stream_slots());
+    syndromes[kind].resize(stream_slots() + kLanes);  // a vector may hold two rows
     uint32_t remainder = 1;
     for (size_t i = k; i-- > 0; remainder = kCrcs[kind].TimesX(remainder)) {
       syndromes[kind][slot_of[i]] = static_cast<int16_t>((remainder ^ remainder >> 8) & 0xFFFF);

@@ -7,25 +7,34 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "coding/trellis-inl.h"
+#include "coding/constituent-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace rcsmld::coding::HWY_NAMESPACE {
 
-struct alignas(64) Workspace {
-  int16_t quantised[kMaxSlots];  // in the order received; all the others are in slot order
-  int16_t channel[kMaxSlots];
-  int16_t natural[kMaxBlockBits];      // channel plus the other decoder's extrinsic, for the one that runs next
-  int16_t interleaved[kMaxBlockBits];  // the second decoder's input, and then its output
-  int16_t posterior[kMaxSlots];
+// For a row of slots, and for loops over all of them, which may run one row past a stream's end.
+using D = Tag<1>;
+using V = Vector<1>;
+constexpr D d;
+constexpr size_t kWidth = hn::MaxLanes(d);
+constexpr Tag<kMostBlocks> wide;
+using Wide = Vector<kMostBlocks>;
+
+struct Workspace {
+  alignas(64) int16_t quantised[kMaxSlots];  // in the order received; all the others are in slot order
+  alignas(64) int16_t channel[kMaxSlots];
+  // The channel plus the other decoder's extrinsic, for the one that runs next.
+  alignas(64) int16_t natural[kMaxBlockBits];
+  alignas(64) int16_t interleaved[kMaxBlockBits];  // the second decoder's input, and then its output
+  alignas(64) int16_t posterior[kMaxSlots];
 };
 
-HWY_INLINE V Extrinsic(V posterior, V given) {
-  return hn::Min(hn::Max(hn::Sub(posterior, given), hn::Set(d, -kExtrinsicLimit)), hn::Set(d, kExtrinsicLimit));
+HWY_INLINE Wide Extrinsic(Wide posterior, Wide given) {
+  return hn::Min(hn::Max(hn::Sub(posterior, given), hn::Set(wide, -kExtrinsicLimit)), hn::Set(wide, kExtrinsicLimit));
 }
 
 // Max-log extrinsics are too confident: three quarters of them wins back most of the loss to log-MAP.
-HWY_INLINE V Damp(V extrinsic) { return hn::MulFixedPoint15(extrinsic, hn::Set(d, 3 << 13)); }
+HWY_INLINE Wide Damp(Wide extrinsic) { return hn::MulFixedPoint15(extrinsic, hn::Set(wide, 3 << 13)); }
 
 void Shuffle(const RowShuffle& shuffle, const int16_t* source, int16_t* out) {
   const uint8_t* bytes = shuffle.source_byte.data();
@@ -95,13 +104,13 @@ bool Decide(const TurboCode& code, const int16_t* posterior, uint8_t* bytes) {
 bool PassesCrc(const TurboCode& code, CrcKind crc, const int16_t* posterior, uint8_t* bytes) {
   if (crc == kNoCrc) return false;
   const int16_t* syndromes = code.syndromes[crc].data();
-  auto sums = hn::Zero(d);
-  for (size_t slot = 0; slot < code.stream_slots(); slot += kWidth) {
-    sums = hn::Xor(
-        sums, hn::IfThenElseZero(hn::Gt(hn::Load(d, posterior + slot), hn::Zero(d)), hn::LoadU(d, syndromes + slot)));
+  auto sums = hn::Zero(wide);
+  for (size_t slot = 0, end = code.stream_slots(); slot < end; slot += hn::Lanes(wide)) {
+    const auto is_one = hn::Gt(hn::Load(wide, posterior + slot), hn::Zero(wide));
+    sums = hn::Xor(sums, hn::IfThenElseZero(is_one, hn::LoadU(wide, syndromes + slot)));
   }
-  HWY_ALIGN int16_t lanes[kWidth];
-  hn::Store(sums, d, lanes);
+  HWY_ALIGN int16_t lanes[hn::MaxLanes(wide)];
+  hn::Store(sums, wide, lanes);
   int syndrome = 0;
   for (const int16_t sum : lanes) syndrome ^= sum;
   return syndrome == 0 && Decide(code, posterior, bytes) && kCrcs[crc](bytes, code.k / 8) == 0;
@@ -109,9 +118,9 @@ bool PassesCrc(const TurboCode& code, CrcKind crc, const int16_t* posterior, uin
 
 // Puts the extrinsics of the decoder that has just run in the place of the other's.
 void HandOver(size_t slots, Workspace& work) {
-  for (size_t slot = 0; slot < slots; slot += kWidth) {
-    const V extrinsic = Extrinsic(hn::Load(d, work.posterior + slot), hn::Load(d, work.natural + slot));
-    hn::Store(hn::Add(hn::Load(d, work.channel + slot), Damp(extrinsic)), d, work.natural + slot);
+  for (size_t slot = 0; slot < slots; slot += hn::Lanes(wide)) {
+    const Wide extrinsic = Extrinsic(hn::Load(wide, work.posterior + slot), hn::Load(wide, work.natural + slot));
+    hn::Store(hn::Add(hn::Load(wide, work.channel + slot), Damp(extrinsic)), wide, work.natural + slot);
   }
 }
 
@@ -145,32 +154,88 @@ void WriteExtrinsic(size_t stream, const ReceivedBits received, Workspace& work,
     out[i] = step * static_cast<float>(work.posterior[received.slots[i]] - work.quantised[i]);
 }
 
-bool Iterate(const TurboCode& code, const ReceivedBits& received, const TurboSettings& settings, uint8_t* bytes,
-             float* extrinsic) {
-  static thread_local const std::unique_ptr<Workspace> owned = std::make_unique<Workspace>();
-  Workspace& work = *owned;
-  const size_t stream = code.stream_slots();
-  const float gain = TakeIn(code, received, work);
-  std::copy_n(work.channel, stream, work.natural);
-
-  const size_t warm_up = settings.warm_up ? settings.warm_up : ChooseWarmUp(code, work.channel + stream);
-  const int16_t* tail = work.channel + 3 * stream;
-  ConstituentDecoder first(code, work.natural, work.channel + stream, tail, warm_up);
-  ConstituentDecoder second(code, work.interleaved, work.channel + 2 * stream, tail + 6, warm_up);
-  for (int left = settings.iterations; left-- > 0;) {
-    const bool wants_parity = extrinsic && left == 0;
-    first.Run(work.posterior, wants_parity ? work.posterior + stream : nullptr);
-    if (PassesCrc(code, settings.crc, work.posterior, bytes)) return true;
-    HandOver(stream, work);
-    Shuffle(code.interleave, work.natural, work.interleaved);
-    second.Run(work.interleaved, wants_parity ? work.posterior + 2 * stream : nullptr);
-    Shuffle(code.deinterleave, work.interleaved, work.posterior);
-    if (PassesCrc(code, settings.crc, work.posterior, bytes)) return true;
-    HandOver(stream, work);
+// One block's way through the passes of its two constituent decoders.
+class Decoding {
+ public:
+  void Begin(const TurboTask& task) {
+    const TurboCode& code = *task.code;
+    const size_t stream = code.stream_slots(), chosen = task.settings.warm_up;
+    task_ = task;
+    passes_ = 0;
+    gain_ = TakeIn(code, task.received, work_);
+    std::copy_n(work_.channel, stream, work_.natural);
+    windowing_ = Windowing(code, chosen ? chosen : ChooseWarmUp(code, work_.channel + stream));
+    for (size_t i = 0; i < 2; ++i) {
+      codes_[i].input = i ? work_.interleaved : work_.natural;
+      codes_[i].posterior = i ? work_.interleaved : work_.posterior;
+      codes_[i].parity = work_.channel + (i + 1) * stream;
+      codes_[i].parity_posterior = work_.posterior + (i + 1) * stream;
+      codes_[i].Begin(work_.channel + 3 * stream + 6 * i);
+    }
   }
-  Decide(code, work.posterior, bytes);
-  if (extrinsic) WriteExtrinsic(stream, received, work, 1 / gain, extrinsic);
-  return false;
+
+  const Windowing& windowing() const { return windowing_; }
+  Constituent* Next() { return &codes_[passes_ % 2]; }
+  bool WantsParity() const { return task_.extrinsic && passes_ / 2 + 1 == task_.settings.iterations; }
+
+  // After a pass of Next(). Returns whether the CRC passed, or nothing if another pass is due.
+  std::optional<bool> Advance() {
+    const TurboCode& code = *task_.code;
+    const bool was_second = passes_++ % 2;
+    if (was_second) Shuffle(code.deinterleave, work_.interleaved, work_.posterior);
+    if (PassesCrc(code, task_.settings.crc, work_.posterior, task_.bytes)) return true;
+    if (passes_ / 2 == task_.settings.iterations) {
+      Decide(code, work_.posterior, task_.bytes);
+      if (task_.extrinsic) WriteExtrinsic(code.stream_slots(), task_.received, work_, 1 / gain_, task_.extrinsic);
+      return false;
+    }
+    HandOver(code.stream_slots(), work_);
+    if (!was_second) Shuffle(code.interleave, work_.natural, work_.interleaved);
+    return std::nullopt;
+  }
+
+ private:
+  Workspace work_;
+  Constituent codes_[2];
+  TurboTask task_;
+  Windowing windowing_;
+  int passes_;
+  float gain_;
+};
+
+// One pass for each: together where they are cut alike.
+void RunPasses(const std::array<Decoding*, kMostBlocks>& seated) {
+  Decoding *first = seated.front(), *last = seated.back();
+  if constexpr (kMostBlocks == 2) {
+    if (first && last && first->windowing() == last->windowing()) {
+      std::array<Constituent*, kMostBlocks> codes;
+      codes.front() = first->Next(), codes.back() = last->Next();
+      return Pass<kMostBlocks>(first->windowing(), codes).Run(first->WantsParity() || last->WantsParity());
+    }
+  }
+  for (Decoding* each : seated) {
+    if (each) Pass<1>(each->windowing(), {each->Next()}).Run(each->WantsParity());
+  }
+}
+
+void DecodeQueue(TurboQueue& queue) {
+  static thread_local const std::unique_ptr<Decoding[]> owned = std::make_unique<Decoding[]>(kMostBlocks);
+  std::array<Decoding*, kMostBlocks> seated{};
+  for (bool more = true;;) {
+    for (size_t seat = 0; more && seat < kMostBlocks; ++seat) {
+      if (seated[seat]) continue;
+      const std::optional<TurboTask> task = queue.Take(seat);
+      if ((more = task.has_value())) (seated[seat] = &owned[seat])->Begin(*task);
+    }
+    if (!seated.front() && !seated.back()) return;
+    RunPasses(seated);
+    for (size_t seat = 0; seat < kMostBlocks; ++seat) {
+      if (const std::optional<bool> passed = seated[seat] ? seated[seat]->Advance() : std::nullopt) {
+        queue.Finish(seat, *passed);
+        seated[seat] = nullptr;
+      }
+    }
+  }
 }
 
 }  // namespace rcsmld::coding::HWY_NAMESPACE
@@ -179,12 +244,9 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace rcsmld::coding {
 
-HWY_EXPORT(Iterate);
+HWY_EXPORT(DecodeQueue);
 
-bool TurboDecode(const TurboCode& code, const ReceivedBits& received, const TurboSettings& settings, uint8_t* bytes,
-                 float* extrinsic) {
-  return HWY_DYNAMIC_DISPATCH(Iterate)(code, received, settings, bytes, extrinsic);
-}
+void TurboDecode(TurboQueue& queue) { HWY_DYNAMIC_DISPATCH(DecodeQueue)(queue); }
 
 }  // namespace rcsmld::coding
 #endif

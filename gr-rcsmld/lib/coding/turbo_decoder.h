@@ -1,6 +1,8 @@
 // The iterative turbo decoder. The NumPy twin is lte/coding/reference.py.
 #pragma once
 
+#include <optional>
+
 #include "coding/turbo_code.h"
 
 namespace rcsmld::coding {
@@ -19,9 +21,29 @@ struct ReceivedBits {
   size_t filler_bits = 0;  // the block's first bits, known to be 0
 };
 
-// Decodes to k / 8 bytes, and returns whether their CRC passed. If it did not, what the code says of each received bit
-// beyond its own LLR goes to `extrinsic`, unless that is null.
-bool TurboDecode(const TurboCode& code, const ReceivedBits& received, const TurboSettings& settings, uint8_t* bytes,
-                 float* extrinsic);
+// To decode to k / 8 bytes. If their CRC fails, what the code says of each received bit beyond its own LLR goes to
+// `extrinsic`, unless that is null.
+struct TurboTask {
+  const TurboCode* code;
+  ReceivedBits received;
+  TurboSettings settings;
+  uint8_t* bytes;
+  float* extrinsic;
+};
+
+constexpr size_t kSeats = 2;  // tasks that a decoder may hold at once
+
+// A task's memory must last until its seat is finished.
+class TurboQueue {
+ public:
+  virtual std::optional<TurboTask> Take(size_t seat) = 0;  // nothing when all are taken
+  virtual void Finish(size_t seat, bool passed) = 0;
+
+ protected:
+  ~TurboQueue() = default;
+};
+
+// Empties the queue. No task's result depends on the others.
+void TurboDecode(TurboQueue& queue);
 
 }  // namespace rcsmld::coding

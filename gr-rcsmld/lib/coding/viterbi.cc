@@ -17,7 +17,7 @@ namespace {
 namespace hn = hwy::HWY_NAMESPACE;
 
 // One block to a lane.
-using D = hn::CappedTag<int16_t, 16>;
+using D = hn::ScalableTag<int16_t>;
 using V = hn::Vec<D>;
 constexpr D d;
 constexpr size_t kWidth = hn::MaxLanes(d);
@@ -70,13 +70,23 @@ HWY_INLINE void Step(const int16_t* llr, size_t stream_stride, const V* before, 
   }
 }
 
-void BestStates(const V* metrics, int16_t* states) {
+V BestStates(const V* metrics) {
   V best = metrics[0], index = hn::Zero(d);
   for (int16_t s = 1; s < kStates; ++s) {
     index = hn::IfThenElse(hn::Gt(metrics[s], best), hn::Set(d, s), index);
     best = hn::Max(best, metrics[s]);
   }
-  hn::StoreU(index, d, states);
+  return index;
+}
+
+// The states that led to these, by one step's choices.
+HWY_INLINE V StepBack(V states, const int16_t* choices) {
+  V word = hn::LoadU(d, choices);
+  for (int16_t w = 1; w < kChoiceWords; ++w) {
+    word = hn::IfThenElse(hn::Gt(states, hn::Set(d, 16 * w - 1)), hn::LoadU(d, choices + w * kWidth), word);
+  }
+  const V odd = hn::ShiftRight<15>(hn::Shl(word, hn::And(states, hn::Set(d, 15))));
+  return hn::And(hn::Sub(hn::Add(states, states), odd), hn::Set(d, kStates - 1));
 }
 
 }  // namespace
@@ -85,6 +95,7 @@ void ViterbiLanes(const float* soft, size_t count, size_t n, size_t wrap, uint8_
   const size_t steps = n + 2 * wrap, padded = (3 * n + 15) / 16 * 16;
   std::vector<float> block(padded);
   std::vector<int16_t> quantised(padded), llr(3 * n * kWidth), choices(steps * kChoiceWords * kWidth);
+  std::vector<int16_t> decided(n * kWidth);
   for (size_t first = 0; first < count; first += kWidth) {
     const size_t lanes = std::min(kWidth, count - first);
     for (size_t lane = 0; lane < lanes; ++lane) {
@@ -100,15 +111,12 @@ void ViterbiLanes(const float* soft, size_t count, size_t n, size_t wrap, uint8_
            &choices[step * kChoiceWords * kWidth]);
     }
 
-    int16_t states[kWidth];
-    BestStates(metrics[steps % 2], states);
-    for (size_t step = steps; step-- > wrap;) {
-      const int16_t* chosen = &choices[step * kChoiceWords * kWidth];
-      for (size_t lane = 0; lane < lanes; ++lane) {
-        const size_t s = static_cast<size_t>(states[lane]);
-        if (step < wrap + n) bits[(first + lane) * n + step - wrap] = static_cast<uint8_t>(s >> 5);
-        states[lane] = static_cast<int16_t>(2 * s % kStates + (chosen[s / 16 * kWidth + lane] >> (15 - s % 16) & 1));
-      }
+    V states = BestStates(metrics[steps % 2]);
+    for (size_t step = steps; step-- > wrap; states = StepBack(states, &choices[step * kChoiceWords * kWidth])) {
+      if (step < wrap + n) hn::StoreU(hn::ShiftRight<5>(states), d, &decided[(step - wrap) * kWidth]);
+    }
+    for (size_t lane = 0; lane < lanes; ++lane) {
+      for (size_t i = 0; i < n; ++i) bits[(first + lane) * n + i] = static_cast<uint8_t>(decided[i * kWidth + lane]);
     }
   }
 }

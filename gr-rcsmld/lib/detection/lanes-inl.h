@@ -67,6 +67,14 @@ HWY_INLINE V Log(V x) {
   return MulAdd(ToFloat(octaves), All(1 / kLog2E), s * MulAdd(s2, MulAdd(s2, All(0.4f), All(2.f / 3)), All(2)));
 }
 
+// Log(a / b) with one division, to 5e-6.
+HWY_INLINE V LogOfRatio(V a, V b) {
+  const I octaves = hn::ShiftRight<23>(BitsOf(a) - BitsOf(b) + AllInt(1 << 22));
+  const V near_b = FromBits(BitsOf(a) - hn::ShiftLeft<23>(octaves));
+  const V s = (near_b - b) / (near_b + b), s2 = s * s;
+  return MulAdd(ToFloat(octaves), All(1 / kLog2E), s * MulAdd(s2, MulAdd(s2, All(0.4f), All(2.f / 3)), All(2)));
+}
+
 // For x from 0 to 1, to 1e-5 (Abramowitz and Stegun, 4.1.43).
 HWY_INLINE V LogOfOnePlus(V x) {
   const V high = MulAdd(x, MulAdd(x, All(0.03215845f), All(-0.13606275f)), All(0.28947478f));

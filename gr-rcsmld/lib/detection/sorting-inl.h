@@ -3,7 +3,12 @@
 HWY_INLINE void Exchange(I& larger, I& smaller) {
   const I old = larger;
   larger = Max(old, smaller);
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3
+  // Intel has one 512-bit port for Min and Max, and two for this single instruction.
+  smaller = hn::Xor3(old, smaller, larger);
+#else
   smaller = Min(old, smaller);
+#endif
 }
 
 // For keys that fall and then rise.

@@ -31,22 +31,24 @@ HWY_INLINE void BitShares(const Plan& plan, const Tree& tree, V per_weight, Leav
   for (int p = 0; p < count; ++p) {
     code = IfThenElse(leaves.weight[p] > heaviest, FromBits(leaves.path[p]), code);
     heaviest = Max(heaviest, leaves.weight[p]);
-    leaves.weight[p] = leaves.weight[p] * per_weight;
+    leaves.weight[p] = leaves.weight[p] * per_weight * All(0x1p100f);
   }
-  constexpr int kAtOnce = 6;
+  // A bit moved into a float's exponent is 0 or a tiny power of two, which saves converting it.
+  constexpr int kAtOnce = 6, kLowestPlace = 24;
+  constexpr float kUndo[kAtOnce] = {0x1p25f, 0x1p23f, 0x1p19f, 0x1p11f, 0x1p-5f, 0x1p-37f};
   for (int start = 0, t = 0, bit = 0; start < last * bits; start += kAtOnce) {
     V against[kAtOnce];
     Fill(against, kAtOnce, Zero());
     for (int p = 0; p < count; ++p) {
-      const I differs = hn::ShiftRightSame(hn::Xor(leaves.path[p], BitsOf(code)), start);
+      const I differs = hn::Shl(hn::Xor(leaves.path[p], BitsOf(code)), AllInt(kLowestPlace - start));
       for (int k = 0; k < kAtOnce; ++k)
-        against[k] = MulAdd(ToFloat(And(differs, AllInt(1 << k))), leaves.weight[p], against[k]);
+        against[k] = MulAdd(FromBits(And(differs, AllInt(1 << (kLowestPlace + k)))), leaves.weight[p], against[k]);
     }
     RCSMLD_UNROLL for (int k = 0; k < kAtOnce; ++k) {
       if (t == last) break;
       // A set bit of the Gray code is a 0, so those against it are 1s.
       const I sign = hn::ShiftLeft<31>(hn::ShiftRightSame(BitsOf(code), start + k));
-      share.at[t][bit] = hn::Or(against[k] * All(1.f / (1 << k)), FromBits(sign));
+      share.at[t][bit] = hn::Or(against[k] * All(kUndo[k]), FromBits(sign));
       if (++bit == bits) bit = 0, ++t;
     }
   }
@@ -89,19 +91,20 @@ HWY_NOINLINE void AddPrunedWeight(const Block& block, const Llrs& spic_llr, V pr
   constexpr int kBits = BitsOfLevels(kLevels);
   const int dims = block.plan.dims;
   const V trust = All(1) - All(kTemper) / (All(1) + pruned), sign_bit = All(-0.f);
-  V ratio[kMaxDims][kBits];  // taken first, so that the long chains of exp and log overlap
+  V others[kMaxDims][kBits], own[kMaxDims][kBits];  // taken first, so that the long chains of exp and log overlap
   for (int d = 0; d < dims; ++d) {
     RCSMLD_UNROLL for (int bit = 0; bit < kBits; ++bit) {
       V lead = Clamp(spic_llr.at[d][bit], -kMaxSpicLlr, kMaxSpicLlr) * trust;
       if (block.has_prior) lead = Clamp(lead + block.prior.at[d][bit], -kMaxSpicLlr, kMaxSpicLlr);
       const V odds = Exp(hn::Xor(lead, And(llr.at[d][bit], sign_bit))), scale = All(1) + odds,
               share = Abs(llr.at[d][bit]);
-      ratio[d][bit] = MulAdd(Max(All(1) - share, Zero()), scale, pruned * odds) / MulAdd(share, scale, pruned);
+      others[d][bit] = MulAdd(Max(All(1) - share, Zero()), scale, pruned * odds);
+      own[d][bit] = MulAdd(share, scale, pruned);
     }
   }
   for (int d = 0; d < dims; ++d) {
     RCSMLD_UNROLL for (int bit = 0; bit < kBits; ++bit)
-      llr.at[d][bit] = hn::Xor(Log(ratio[d][bit]), And(llr.at[d][bit], sign_bit));
+      llr.at[d][bit] = hn::Xor(LogOfRatio(others[d][bit], own[d][bit]), And(llr.at[d][bit], sign_bit));
   }
 }
 

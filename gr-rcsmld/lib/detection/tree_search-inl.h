@@ -92,22 +92,25 @@ class TreeWalk {
     }
   }
 
-  static HWY_INLINE I ToKey(V score, int path_bits) {
-    return hn::ShiftLeftSame(Max(BitsOf(score), BitsOf(All(kRounder))), path_bits);
-  }
+  static HWY_INLINE I Rounded(V score) { return Max(BitsOf(score), BitsOf(All(kRounder))); }
 
   // The best level of each residue class, for every stride-th path from `first` on. Returns how many it wrote.
   template <int kClasses>
   HWY_NOINLINE int Children(int depth, int first, int stride, I* HWY_RESTRICT out) {
     const I* keys = keys_[depth & 1];
-    const I next_level = AllInt(1 << (kWidth * depth)), path_mask = next_level - AllInt(1);
-    const int path_bits = path_bits_, count = count_;
+    const I path_mask = AllInt((1 << (kWidth * depth)) - 1);
+    const I path_bits = AllInt(path_bits_);
+    const int count = count_;
+    I level[kLevels];
+    for (int i = 0; i < kLevels; ++i) level[i] = AllInt(i << (kWidth * depth));
     V lost = pruned_;
     int written = 0;
     for (int p = first; p < count; p += stride, written += kClasses) {
-      I path = And(keys[p], path_mask), best[kClasses];
-      RCSMLD_UNROLL for (int i = 0; i < kLevels; ++i, path = path + next_level) {
-        I key = ToKey(score_[p] + terms_[0].Change(terms_[0].error[p], i), path_bits) + path;
+      const I path = And(keys[p], path_mask);
+      I best[kClasses];
+      RCSMLD_UNROLL for (int i = 0; i < kLevels; ++i) {
+        const I score = hn::Shl(Rounded(score_[p] + terms_[0].Change(terms_[0].error[p], i)), path_bits);
+        I key = i == 0 ? hn::Or(score, path) : hn::Or3(score, path, level[i]);
         if (i < kClasses) {
           best[i] = key;
         } else {
@@ -180,7 +183,7 @@ class TreeWalk {
           const V own = j == 0 ? second_error : MulAdd(All(j), slope, second_error);  // adders are the bottleneck
           V leaf_score = score + NegMulAdd(own, own, terms_[1].gain[j]);
           if (kCe) leaf_score = Min(leaf_score - correction[i][j], score_[p] + All(2 * kMaxGain * kLeafUnit));
-          const V leaf = FromBits(ToKey(leaf_score, 8));
+          const V leaf = FromBits(hn::ShiftLeft<8>(Rounded(leaf_score)));
           by_second[j] = by_second[j] + leaf;
           row = j == 0 ? leaf : row + leaf;
         }

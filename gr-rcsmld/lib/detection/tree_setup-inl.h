@@ -110,25 +110,29 @@ HWY_NOINLINE void SetUpTree(const Block& block, const Llrs& spic_llr, Tree& tree
 
   Alphabet storage;
   const Alphabet& alphabet = ArrangeAlphabet(block, tree.order, storage);
+  // Deciding a dimension trades its Gaussian for the true prior. Taken first, so that the long chains overlap.
+  V precision[kMaxDims], shared[kMaxDims];
   for (int t = 0; t < dims; ++t) {
     const V dim = tree.order.dim[t], pivot = tree.factored.gram.diagonal[t];
+    const V sum = alike ? normaliser[0] : Pick(dim, normaliser, dims);
+    precision[t] = alike ? belief.precision[0] : Pick(dim, belief.precision, dims);
+    shared[t] = All(0.5f) * LogOfRatio(pivot, precision[t] * sum * sum);
+  }
+  for (int t = 0; t < dims; ++t) tree.slope[t] = hn::Sqrt(tree.factored.gram.diagonal[t] * All(kLog2E));
+  for (int t = 0; t < dims; ++t) {
+    const V dim = tree.order.dim[t];
     tree.step_squared[t] = alphabet.step_squared[t];
     tree.first[t] = windowed ? Pick(dim, first, dims) : Zero();
     tree.lowest[t] = tree.first[t] - alphabet.half[t];
     V miss = tree.lowest[t] - tree.factored.matched[t];
     for (int j = 0; j < t; ++j) miss = MulAdd(tree.factored.gram.lower[t][j], tree.lowest[j], miss);
-    tree.slope[t] = hn::Sqrt(pivot * All(kLog2E));
     tree.offset[t] = tree.slope[t] * miss;
 
-    // Deciding a dimension trades its Gaussian for the true prior.
-    const V precision = alike ? belief.precision[0] : Pick(dim, belief.precision, dims);
-    const V sum = alike ? normaliser[0] : Pick(dim, normaliser, dims);
-    const V shared = All(0.5f) * Log(pivot / (precision * sum * sum));
     V distance = alike ? tree.lowest[t] : tree.lowest[t] - Pick(dim, belief.mean, dims);
     for (int i = 0; i < kLevels; ++i, distance = distance + All(1)) {
       const V* penalty = alphabet.penalty.at[t] + i;
       const V own = windowed ? Pick(tree.first[t], penalty, kMaxLevels - kWindow + 1) : *penalty;
-      tree.gain[t][i] = Min((MulAdd(precision * distance, distance, shared) - own) * All(kLog2E), All(kMaxGain));
+      tree.gain[t][i] = Min((MulAdd(precision[t] * distance, distance, shared[t]) - own) * All(kLog2E), All(kMaxGain));
     }
   }
 }

@@ -1,1 +1,1 @@
-rcsmld_add_kernels(_frontend module.cc store.cc demodulate.cc pilots.cc delays.cc checks.cc)
+rcsmld_add_kernels(_frontend module.cc unpack.cc store.cc demodulate.cc pilots.cc delays.cc checks.cc)

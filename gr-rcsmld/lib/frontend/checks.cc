@@ -18,6 +18,17 @@ void Apply(const double* matrix, const double* vector, size_t n, double* __restr
 
 }  // namespace
 
+void PlaceWindows(const Windows& w, int64_t* starts, double* slopes, double* phases) {
+  for (size_t subframe = 0; subframe < w.subframes; ++subframe) {
+    for (size_t symbol = 0; symbol < w.symbols; ++symbol) {
+      const double exact = w.origins[subframe] + w.offsets[symbol], start = std::floor(exact);
+      *starts++ = static_cast<int64_t>(start) - w.first_sample;
+      *slopes++ = (exact - start) / w.symbol_samples + w.least_slope;
+      *phases++ = (start - w.origins[subframe]) * w.turn - w.origin_phases[subframe];
+    }
+  }
+}
+
 void WeighSums(const Wide* sums, const double* weights, size_t subframes, size_t antennas, Wide* out) {
   std::fill_n(out, subframes * kPilotSums, Wide());
   for (size_t subframe = 0; subframe < subframes; ++subframe, out += kPilotSums) {

@@ -10,6 +10,18 @@ namespace rcsmld::frontend {
 using Sample = std::complex<float>;
 using Wide = std::complex<double>;
 
+enum class Component { kUint8, kInt8, kInt16, kFloat };
+
+// I then Q, channel after channel, sample after sample; in this machine's byte order, and at any address.
+struct Packed {
+  const uint8_t* bytes;
+  Component component;
+  size_t channels, count;
+};
+
+// Writes rows [channels][count]. The twin is Datatype.decode in rcsmld/recordings/datatypes.py.
+void Unpack(const Packed& packed, Sample* const* rows);
+
 struct Input {
   const Sample* const* rows;  // [antennas][count]
   size_t antennas, count;
@@ -19,6 +31,17 @@ struct Input {
 // Writes out [antennas, count], rows `stride` apart, with zero for a spoiled sample, and spoiled [count], a bit per
 // antenna. Returns whether any sample is spoiled.
 bool StoreSamples(const Input& input, Sample* out, ptrdiff_t stride, uint8_t* spoiled);
+
+struct Windows {
+  const double *origins, *origin_phases;  // [subframes]
+  const double* offsets;                  // [symbols]
+  size_t subframes, symbols;
+  double symbol_samples, least_slope, turn;
+  int64_t first_sample;
+};
+
+// Writes the starts, slopes and phases of a Demodulation.
+void PlaceWindows(const Windows& windows, int64_t* starts, double* slopes, double* phases);
 
 struct Demodulation {
   const Sample* samples;  // [antennas, n_samples], rows `stride` apart

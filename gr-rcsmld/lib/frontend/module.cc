@@ -5,6 +5,7 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <vector>
 
@@ -53,6 +54,27 @@ py::ssize_t RowStride(const Rows& samples) {
   return samples.strides(0) / kItem;
 }
 
+// Returns false, and writes nothing, for a type of I and Q that has no kernel.
+bool UnpackPy(const py::array& parts, std::vector<Dense<Sample>> rows) {
+  Require(!rows.empty() && HasShape(parts, {rows[0].size() * 2 * py::ssize_t(rows.size())}),
+          "parts must hold I and Q for each sample of each row");
+  std::vector<Sample*> pointers;
+  for (Dense<Sample>& row : rows) {
+    Require(HasShape(row, {rows[0].size()}), "a row has the wrong shape");
+    pointers.push_back(row.mutable_data());
+  }
+  const std::optional<Component> component = Dense<int16_t>::check_(parts)   ? Component::kInt16
+                                             : Dense<float>::check_(parts)   ? Component::kFloat
+                                             : Dense<int8_t>::check_(parts)  ? Component::kInt8
+                                             : Dense<uint8_t>::check_(parts) ? Component::kUint8
+                                                                             : std::optional<Component>();
+  if (!component) return false;
+  const Packed packed{static_cast<const uint8_t*>(parts.data()), *component, rows.size(), size_t(rows[0].size())};
+  const ReleasedGil released(parts.size() / 2);
+  Unpack(packed, pointers.data());
+  return true;
+}
+
 bool StoreSamplesPy(const std::vector<Dense<Sample>>& rows, float largest, Rows out, Dense<uint8_t> spoiled) {
   const py::ssize_t stride = RowStride(out), count = out.shape(1);
   Require(rows.size() <= 8 && py::ssize_t(rows.size()) == out.shape(0) && HasShape(spoiled, {count}),
@@ -74,6 +96,22 @@ bool IsFftSize(py::ssize_t size) {
     while (size % radix == 0) size /= radix;
   }
   return size == 1;
+}
+
+py::tuple PlaceWindowsPy(const std::vector<double>& origins, const std::vector<double>& origin_phases,
+                         const std::vector<double>& offsets, double symbol_samples, double least_slope, double turn,
+                         int64_t first_sample) {
+  const auto is_place = [](double place) { return std::abs(place) < 1e18; };
+  Require(origins.size() == origin_phases.size() && std::all_of(origins.begin(), origins.end(), is_place) &&
+              std::all_of(offsets.begin(), offsets.end(), is_place),
+          "origins and offsets must be places, and each origin needs a phase");
+  const Shape shape{py::ssize_t(origins.size()), py::ssize_t(offsets.size())};
+  Dense<int64_t> starts(shape);
+  Dense<double> slopes(shape), phases(shape);
+  PlaceWindows({origins.data(), origin_phases.data(), offsets.data(), origins.size(), offsets.size(), symbol_samples,
+                least_slope, turn, first_sample},
+               starts.mutable_data(), slopes.mutable_data(), phases.mutable_data());
+  return py::make_tuple(starts, slopes, phases);
 }
 
 Dense<Sample> DemodulatePy(const Rows& samples, const Dense<int64_t>& starts, const Dense<Sample>& dc, double turn,
@@ -182,7 +220,9 @@ PYBIND11_MODULE(_frontend, module) {
   // An output that was converted would be a copy, and the result lost.
   module.def("store_samples", StoreSamplesPy, py::arg("rows"), py::arg("largest"), py::arg("out").noconvert(),
              py::arg("spoiled").noconvert());
+  module.def("unpack", UnpackPy, py::arg("parts"), py::arg("rows").noconvert());
   module.def("is_fft_size", IsFftSize);
+  module.def("place_windows", PlaceWindowsPy);
   module.def("demodulate", DemodulatePy, py::arg("samples"), py::arg("starts"), py::arg("dc"), py::arg("turn"),
              py::arg("taper"), py::arg("roots"), py::arg("filter"), py::arg("response"), py::arg("slopes"),
              py::arg("phases"), py::arg("grids").noconvert());

@@ -53,72 +53,86 @@ inline std::complex<double> Dot(const Complex* a, const Complex* b, size_t n) { 
 
 #else
 
-// Rows are too short for vectors wider than this.
-using Floats = hn::CappedTag<float, 8>;
-constexpr size_t kEntries = hn::MaxLanes(Floats()) / 2;
+using Floats = hn::ScalableTag<float>;
 
-HWY_INLINE hn::Vec<Floats> LoadEntries(const Complex* from) {
-  return hn::LoadU(Floats(), reinterpret_cast<const float*>(from));
+template <class D>
+constexpr size_t kEntries = hn::MaxLanes(D()) / 2;
+
+template <class D>
+HWY_INLINE hn::Vec<D> LoadEntries(D d, const Complex* from) {
+  return hn::LoadU(d, reinterpret_cast<const float*>(from));
 }
 
-HWY_INLINE hn::Vec<Floats> TimesJ(hn::Vec<Floats> values) {
-  const Floats d;
-  return hn::Mul(hn::Reverse2(d, values), hn::OddEven(hn::Set(d, 1.0f), hn::Set(d, -1.0f)));
-}
-
-// kRows rows from `row` on, and the columns `first` to `end`, which kVectors must divide unless it is 1. The last
-// vector of a row overlaps the one before it rather than run past the end.
-template <size_t kRows, size_t kVectors>
-HWY_INLINE void MultiplyRows(const Product p, size_t row, size_t first, size_t end) {
-  const Floats d;
-  const auto signs = hn::OddEven(hn::Set(d, 1.0f), hn::Set(d, -1.0f));
-  for (size_t column = first; column < end; column += kVectors * kEntries) {
-    const size_t at = kVectors == 1 ? std::min(column, end - kEntries) : column;
-    const Complex *left = p.left + row * p.left_stride, *right = p.right + at;
-    hn::Vec<Floats> by_real[kRows * kVectors], by_imag[kRows * kVectors];
-    for (size_t i = 0; i < kRows * kVectors; ++i) by_real[i] = by_imag[i] = hn::Zero(d);
-    size_t k = 0;
-    do {
-      for (size_t i = 0; i < kRows * kVectors; ++i) {
-        const float* factor = reinterpret_cast<const float*>(left + i / kVectors * p.left_stride + k);
-        const auto entries = LoadEntries(right + k * p.right_stride + i % kVectors * kEntries);
-        by_real[i] = hn::MulAdd(hn::Set(d, factor[0]), entries, by_real[i]);
-        by_imag[i] = hn::MulAdd(hn::Set(d, factor[1]), entries, by_imag[i]);
-      }
-    } while (++k < p.depth);
-    for (size_t i = 0; i < kRows * kVectors; ++i) {
-      Complex* to = p.out + (row + i / kVectors) * p.out_stride + at + i % kVectors * kEntries;
-      hn::StoreU(hn::MulAdd(hn::Reverse2(d, by_imag[i]), signs, by_real[i]), d, reinterpret_cast<float*>(to));
+// kRows rows from `row` on, and kVectors vectors from `column` on. The last vector of a row overlaps the one before it
+// rather than run past the end.
+template <class D, size_t kRows, size_t kVectors>
+HWY_INLINE void MultiplyTile(const Product& p, size_t row, size_t column) {
+  const D d;
+  const size_t last = std::min((kVectors - 1) * kEntries<D>, p.columns - column - kEntries<D>);
+  const auto at = [last](size_t vector) { return vector + 1 < kVectors ? vector * kEntries<D> : last; };
+  const Complex *left = p.left + row * p.left_stride, *right = p.right + column, *end = left + p.depth;
+  const size_t left_stride = p.left_stride, right_stride = p.right_stride, out_stride = p.out_stride;
+  hn::Vec<D> by_real[kRows * kVectors], by_imag[kRows * kVectors];
+  HWY_UNROLL(12) for (size_t i = 0; i < kRows * kVectors; ++i) by_real[i] = by_imag[i] = hn::Zero(d);
+  do {
+    HWY_UNROLL(12) for (size_t i = 0; i < kRows * kVectors; ++i) {
+      const float* factor = reinterpret_cast<const float*>(left + i / kVectors * left_stride);
+      const auto entries = LoadEntries(d, right + at(i % kVectors));
+      by_real[i] = hn::MulAdd(hn::Set(d, factor[0]), entries, by_real[i]);
+      by_imag[i] = hn::MulAdd(hn::Set(d, factor[1]), entries, by_imag[i]);
     }
+    right += right_stride;
+  } while (++left < end);
+  const auto signs = hn::OddEven(hn::Set(d, 1.0f), hn::Set(d, -1.0f));
+  Complex* out = p.out + row * out_stride;
+  HWY_UNROLL(12) for (size_t i = 0; i < kRows * kVectors; ++i) {
+    Complex* to = out + (i / kVectors * out_stride + column + at(i % kVectors));
+    hn::StoreU(hn::MulAdd(hn::Reverse2(d, by_imag[i]), signs, by_real[i]), d, reinterpret_cast<float*>(to));
   }
 }
 
-HWY_INLINE void MultiplyOneRow(const Product& p, size_t row = 0) {
-  if (p.columns < kEntries) return MultiplyEntryByEntry(p);
-  const size_t wide = p.columns - p.columns % (6 * kEntries);
-  MultiplyRows<1, 6>(p, row, 0, wide);
-  MultiplyRows<1, 1>(p, row, wide, p.columns);
+template <class D, size_t kRows>
+HWY_INLINE void MultiplyRows(const Product& p, size_t row) {
+  size_t column = 0, vectors = hwy::DivCeil(p.columns, kEntries<D>);
+  for (; vectors > 4 || vectors == 3; vectors -= 3, column += 3 * kEntries<D>) MultiplyTile<D, kRows, 3>(p, row, column);
+  for (; vectors > 1; vectors -= 2, column += 2 * kEntries<D>) MultiplyTile<D, kRows, 2>(p, row, column);
+  if (vectors) MultiplyTile<D, kRows, 1>(p, row, 0);  // only a row of one vector leaves one
 }
 
-inline HWY_NOINLINE void Multiply(const Product& p) {
-  if (p.columns < kEntries) return MultiplyEntryByEntry(p);
-  const size_t wide = p.columns - p.columns % (3 * kEntries), pairs = p.rows - p.rows % 2;
-  for (size_t row = 0; row < pairs; row += 2) MultiplyRows<2, 3>(p, row, 0, wide);
-  for (size_t row = 0; row + 4 <= pairs; row += 4) MultiplyRows<4, 1>(p, row, wide, p.columns);
-  if (pairs % 4) MultiplyRows<2, 1>(p, pairs - 2, wide, p.columns);
-  if (p.rows % 2) MultiplyOneRow(p, pairs);
+// Takes the widest vectors that a row fills.
+template <class D = Floats>
+HWY_NOINLINE void Multiply(const Product& p) {
+  if (p.columns < kEntries<D>) {
+    if constexpr (kEntries<D> > 2) {
+      return Multiply<hn::Half<D>>(p);
+    } else {
+      return MultiplyEntryByEntry(p);
+    }
+  }
+  size_t row = 0;
+  // Only AVX-512 has the registers for four rows.
+  if constexpr (kEntries<D> == 8) {
+    for (; row + 4 <= p.rows; row += 4) MultiplyRows<D, 4>(p, row);
+  }
+  for (; row + 2 <= p.rows; row += 2) MultiplyRows<D, 2>(p, row);
+  if (row < p.rows) MultiplyRows<D, 1>(p, row);
+}
+
+HWY_INLINE void MultiplyOneRow(const Product& p) {
+  p.columns < kEntries<Floats> ? Multiply(p) : MultiplyRows<Floats, 1>(p, 0);
 }
 
 // The sum of a[k] conj(b[k]).
 inline std::complex<double> Dot(const Complex* a, const Complex* b, size_t count) {
   const Floats d;
-  auto real = hn::Zero(d), imag = hn::Zero(d);
+  auto straight = hn::Zero(d), crossed = hn::Zero(d);
   size_t k = 0;
-  for (; k + kEntries <= count; k += kEntries) {
-    real = hn::MulAdd(LoadEntries(a + k), LoadEntries(b + k), real);
-    imag = hn::MulAdd(LoadEntries(a + k), TimesJ(LoadEntries(b + k)), imag);
+  for (; k + kEntries<Floats> <= count; k += kEntries<Floats>) {
+    straight = hn::MulAdd(LoadEntries(d, a + k), LoadEntries(d, b + k), straight);
+    crossed = hn::MulAdd(LoadEntries(d, a + k), hn::Reverse2(d, LoadEntries(d, b + k)), crossed);
   }
-  const std::complex<double> sum(hn::GetLane(hn::SumOfLanes(d, real)), hn::GetLane(hn::SumOfLanes(d, imag)));
+  const std::complex<double> sum(hn::GetLane(hn::SumOfLanes(d, straight)),
+                                 hn::GetLane(hn::SumOfLanes(d, hn::OddEven(crossed, hn::Neg(crossed)))));
   return sum + DotEntryByEntry(a + k, b + k, count - k);
 }
 

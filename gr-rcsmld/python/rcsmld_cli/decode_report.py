@@ -1,6 +1,9 @@
 """What `decode` prints: a report for people, or JSON lines."""
 
+import json
 from dataclasses import asdict
+from functools import lru_cache
+from operator import attrgetter
 from typing import Any
 
 from rcsmld.lte.cell import BANDWIDTHS_MHZ
@@ -15,6 +18,7 @@ from rcsmld_cli.tally import MAX_LISTED_GAPS, BlockCounts, Tally
 
 JSON_VERSION = 1
 _BLOCK_FIELDS = ("rnti", "codeword", "layers", "crc_ok", "mcs", "rv", "size_bits", "harq_id", "transmissions", "repeat")
+_block_fields = attrgetter(*_BLOCK_FIELDS)
 _TOO_SLOW = Notice(
     "too_slow",
     "The signal comes faster than it can be decoded, so whole subframes are dropped. "
@@ -90,16 +94,20 @@ def _identity(cell: CellFound) -> tuple[int, ...]:
     return cell.pci, cell.n_prb, cell.n_ports
 
 
+@lru_cache(maxsize=1024)
+def _json_members(values: tuple[Any, ...]) -> str:
+    return json.dumps(dict(zip(_BLOCK_FIELDS, values, strict=True)))[1:-1]
+
+
 class JsonReport(Report):
     def _cell(self, cell: CellFound) -> None:
         self._console.json_line({"type": "cell", **asdict(cell)})
 
     def _block(self, block: DecodedBlock) -> None:
-        record: dict[str, Any] = {"type": "block", "sfn": block.tti // 10, "subframe": block.tti % 10}
-        record |= {name: getattr(block, name) for name in _BLOCK_FIELDS}
-        if block.payload is not None:
-            record["hex"] = block.payload.hex()
-        self._console.json_line(record)
+        # json.dumps would take longer over a block than the turbo decoder does.
+        when = f'"sfn": {block.tti // 10}, "subframe": {block.tti % 10}'
+        payload = "" if block.payload is None else f', "hex": "{block.payload.hex()}"'
+        self._console.line(f'{{"type": "block", {when}, {_json_members(_block_fields(block))}{payload}}}')
 
     def finish(self, status: ExitStatus) -> None:
         summary = {"type": "summary", "version": JSON_VERSION, "exit_status": int(status)}

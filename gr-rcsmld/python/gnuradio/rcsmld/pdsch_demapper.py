@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pmt
@@ -73,16 +74,13 @@ class pdsch_demapper(Block):
     def _read(self, inputs: Sequence[np.ndarray]) -> list[Placement | Event]:
         """Consume a break, or whole subframes up to the next break or new lock."""
         first, available = self.nitems_read(0), len(inputs[0])
-        breaks, cells, ttis = (
-            {tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, available, key)}
-            for key in (tags.BREAK, tags.CELL, tags.SUBFRAME)
-        )
+        breaks, cells = (self._tag_values(key, available) for key in (tags.BREAK, tags.CELL))
         self._needed = [1, 0]
         if 0 in breaks:
             self.consume(0, 1)
             return self._demapper.locate_held(final=pmt.is_true(breaks[0]))
         cell = self._cell = tags.read_cell(cells[0]) if 0 in cells else self._cell
-        if cell is None or 0 not in ttis:
+        if cell is None or not (ttis := self._tag_values(tags.SUBFRAME, 1)):
             raise UserError(f"input 0 (grid): item {first} lacks the cell or subframe tag that front_end sets")
 
         shape = cell.n_symbols, self._n_antennas, cell.n_subcarriers
@@ -100,6 +98,7 @@ class pdsch_demapper(Block):
         if not count:
             self._needed = [size, size * cell.n_ports]
             return []
+        ttis = self._tag_values(tags.SUBFRAME, count * size)
         for index in range(1, count):
             if index * size not in ttis or pmt.to_long(ttis[index * size]) != (tti + index) % TTI_PERIOD:
                 raise UserError(f"input 0 (grid): item {first + index * size} lacks the next subframe's tag")
@@ -110,6 +109,11 @@ class pdsch_demapper(Block):
         found = self._demapper.locate(subframes, *self._true_channel(inputs, subframes))
         self.consume(0, count * size)
         return found
+
+    def _tag_values(self, key: Any, count: int) -> dict[int, Any]:
+        """By their place among the grid's next `count` items."""
+        first = self.nitems_read(0)
+        return {tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, count, key)}
 
     def _true_channel(self, inputs: Sequence[np.ndarray], subframes: Subframes) -> tuple[np.ndarray, ...]:
         """The channel and the noise variance of each subframe, if the second input is connected."""

@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import closing
 
-import numpy as np
 from gnuradio.rcsmld.sample_source import SampleSource
 
 from rcsmld.errors import UserError
 from rcsmld.recordings import Recording, open_recording
 from rcsmld.recordings.opening import PathLike
+from rcsmld.recordings.packed import PackedSamples
 
 
 class recording_source(SampleSource):
@@ -55,20 +55,20 @@ class recording_source(SampleSource):
             for warning in recording.warnings:
                 print(f"recording_source: {warning}", file=sys.stderr)
 
-    def pieces(self) -> Generator[np.ndarray, None, None]:
+    def pieces(self) -> Generator[PackedSamples, None, None]:
         yield from self._one_pass()
         while self._repeat:
             self.mark_gap()
             yield from self._one_pass()
 
-    def _one_pass(self) -> Generator[np.ndarray, None, None]:
+    def _one_pass(self) -> Generator[PackedSamples, None, None]:
         breaks, start = deque(self.recording.breaks), 0
-        with closing(self.recording.chunks()) as chunks:
-            for chunk in chunks:
-                while breaks and breaks[0] < start + chunk.shape[1]:
+        with closing(self.recording.packed_pieces()) as pieces:
+            for piece in pieces:
+                while breaks and breaks[0] < start + len(piece):
                     cut = breaks.popleft() - start
-                    yield chunk[:, :cut]
+                    yield piece.part(0, cut)
                     self.mark_gap()
-                    chunk, start = chunk[:, cut:], start + cut
-                yield chunk
-                start += chunk.shape[1]
+                    piece, start = piece.part(cut), start + cut
+                yield piece
+                start += len(piece)

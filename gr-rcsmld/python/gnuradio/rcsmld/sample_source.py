@@ -10,6 +10,7 @@ from gnuradio.rcsmld.base import WORK_DONE, Block
 from gnuradio.rcsmld.pacer import Pacer
 
 from rcsmld.errors import UserError
+from rcsmld.recordings.packed import NO_SAMPLES, PackedSamples
 
 _PACED_SECONDS_AT_ONCE = 0.005
 # How long a gap lasted is not known. The receiver needs only to see the time jump.
@@ -36,10 +37,10 @@ class SampleSource(Block):
         self._lost_seconds = 0.0
         # These outlast a stop, so that a flowgraph that is locked and unlocked goes on where it was.
         self._pieces = self.pieces()
-        self._unsent = np.empty((n_channels, 0), np.complex64)
+        self._unsent = NO_SAMPLES
 
-    def pieces(self) -> Generator[np.ndarray, None, None]:
-        """Yields [channels, n]; n may be 0, and must be within a moment. It resumes once a piece has been sent."""
+    def pieces(self) -> Generator[PackedSamples, None, None]:
+        """A piece may be empty, and must come within a moment. It resumes once the piece has been sent."""
         raise NotImplementedError
 
     def mark_time(self, rx_time: Any) -> None:
@@ -56,19 +57,18 @@ class SampleSource(Block):
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
         if self.position == self.limit:
             return WORK_DONE
-        if not self._unsent.size:
+        if not self._unsent:
             piece = next(self._pieces, None)
             if piece is None:
                 return WORK_DONE
             self._unsent = piece
-        count = min(self._unsent.shape[1], *map(len, outputs))
+        count = min(len(self._unsent), *map(len, outputs))
         if self.limit is not None:
             count = min(count, self.limit - self.position)
         if self._pacer:
             count = min(count, round(_PACED_SECONDS_AT_ONCE * self.sample_rate))
             self._pacer.wait(count)
-        for output, samples in zip(outputs, self._unsent, strict=True):
-            output[:count] = samples[:count]
-        self._unsent = self._unsent[:, count:]
+        self._unsent.part(0, count).unpack_into([output[:count] for output in outputs])
+        self._unsent = self._unsent.part(count)
         self.position += count
         return count

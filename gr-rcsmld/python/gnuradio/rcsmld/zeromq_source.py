@@ -9,7 +9,6 @@ import time
 from collections.abc import Generator
 from typing import Any, NamedTuple
 
-import numpy as np
 import pmt
 from gnuradio.rcsmld import tags
 from gnuradio.rcsmld.sample_source import SampleSource
@@ -17,6 +16,7 @@ from gnuradio.rcsmld.sample_source import SampleSource
 from rcsmld.errors import UserError
 from rcsmld.recordings.datatypes import Datatype
 from rcsmld.recordings.limits import check_channels, check_sample_rate
+from rcsmld.recordings.packed import NO_SAMPLES, PackedSamples, PackedTrack
 
 SOCKET_TYPES = ("sub", "pull")
 _WAIT_MS = 100
@@ -66,13 +66,13 @@ class zeromq_source(SampleSource):
         self._pieces.close()  # and with it the socket, which would otherwise go on taking the sender's messages
         self._pieces = self.pieces()
 
-    def pieces(self) -> Generator[np.ndarray, None, None]:
+    def pieces(self) -> Generator[PackedSamples, None, None]:
         sample_bytes = self._datatype.sample_bytes
         frame_bytes = sample_bytes * self.n_channels
         previous, rest = _Message(b""), b""
         for message in self._messages():
             if message is None:
-                yield np.empty((self.n_channels, 0), np.complex64)
+                yield NO_SAMPLES
                 continue
             if len(message.payload) % sample_bytes:
                 raise UserError(
@@ -86,14 +86,15 @@ class zeromq_source(SampleSource):
                     self.mark_gap()
             previous, raw = message, rest + message.payload
             whole = len(raw) - len(raw) % frame_bytes
-            samples, rest = self._datatype.decode(memoryview(raw)[:whole], self.n_channels), raw[whole:]
+            samples = PackedSamples([PackedTrack(memoryview(raw)[:whole], self._datatype, self.n_channels)])
+            rest = raw[whole:]
             start = 0
             for offset, rx_time in message.times:
                 cut = max(start, offset - (message.offset or 0))
-                yield samples[:, start:cut]
+                yield samples.part(start, cut)
                 self.mark_time(rx_time)
                 start = cut
-            yield samples[:, start:]
+            yield samples.part(start)
 
     def _messages(self) -> Generator[_Message | None, None, None]:
         """None after each moment of silence."""

@@ -34,6 +34,10 @@ class Cell:
         if self.phich_ng not in PHICH_NG:
             raise UserError(f"phich_ng must be one of {', '.join(PHICH_NG)}, not {self.phich_ng!r}")
 
+    def __hash__(self) -> int:
+        """Quick, since cells key several caches in each subframe."""
+        return self.pci + 504 * self.n_prb
+
     @property
     def n_subcarriers(self) -> int:
         return SUBCARRIERS_PER_PRB * self.n_prb

@@ -37,6 +37,11 @@ class Grant:
     harq_id: int | None  # None for system information
     blocks: tuple[BlockGrant, ...]  # in codeword order
 
+    def __hash__(self) -> int:
+        """Grants key several caches in each subframe. The whole PRB list and blocks would be slow to hash."""
+        first = self.blocks[0]
+        return hash((self.rnti, self.harq_id, len(self.prbs[0]), self.prbs[0][:1], first.mcs, first.rv, first.ndi))
+
     @property
     def bits_per_layer(self) -> tuple[int, ...]:
         """Bits per symbol of each spatial layer. Transmit diversity counts as one layer."""

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rcsmld.lte.cell import Cell
 from rcsmld.lte.coding import dlsch
-from rcsmld.lte.grant import BlockGrant, Grant, is_sib1_subframe
-from rcsmld.lte.scrambling import gold_sequence, pdsch_c_init
+from rcsmld.lte.grant import is_sib1_subframe
+from rcsmld.receiver.codeword_layout import CodewordLayout
 from rcsmld.receiver.harq import NOTHING, Combination, History, must_continue
 from rcsmld.receiver.records import DecodedBlock
 
@@ -39,36 +38,39 @@ def run_attempts(attempts: Sequence[Attempt], iterations: int, threads: int) -> 
         attempts, outcomes = unfinished, dlsch.decode_all(requests, iterations, threads)
 
 
+class NewCodeword:
+    """A first transmission that gets one attempt, as most are. It spares them the work of `Codeword`."""
+
+    __slots__ = ("_layout", "_tti", "outcome", "request")
+
+    def __init__(self, layout: CodewordLayout, tti: int, llr: np.ndarray) -> None:
+        self._layout, self._tti, self.outcome = layout, tti, _UNTRIED
+        block = layout.block
+        self.request = layout.code(block.size_bits or 0, block.rv).request(llr, layout.columns, layout.scrambling)
+
+    def conclude(self) -> tuple[DecodedBlock, History]:
+        layout, (payload, soft_buffer, _) = self._layout, self.outcome
+        block, size_bits = layout.block, layout.block.size_bits or 0
+        combinations = (Combination(soft_buffer, 1),) if payload is None else ()
+        history = History(layout.cell, self._tti, block.ndi, size_bits, payload, combinations)
+        return _decoded(layout, self._tti, block.rv, size_bits, 1, payload, False), history
+
+
 class Codeword:
     """Tries each way in which the transmission can be read, on each new set of LLRs, until one passes.
 
-    `history` is that of a block which this one may continue. `columns` are the codeword's among a row's LLRs.
+    `history` is that of a block which this one may continue.
     """
 
-    def __init__(
-        self,
-        cell: Cell,
-        tti: int,
-        grant: Grant,
-        block: BlockGrant,
-        columns: slice,
-        n_re: int,
-        n_ir: int | None,
-        history: History | None,
-    ) -> None:
-        self._cell, self._tti, self._grant, self._block, self._history = cell, tti, grant, block, history
-        self.columns = columns
+    def __init__(self, layout: CodewordLayout, tti: int, history: History | None) -> None:
+        grant, block = layout.grant, layout.block
+        self._layout, self._tti, self._history = layout, tti, history
+        self._grant, self._block, self._scrambling, self.columns = grant, block, layout.scrambling, layout.columns
         self.size_bits = history.size_bits if history else block.size_bits or 0
         self.payload: bytes | None = None
         self._is_repeat = False
         self._is_sure = history is not None and must_continue(history, tti, grant)
         self._rv = block.rv
-
-        n_l = 2 if grant.scheme == "transmit_diversity" else block.layers
-        coded_bits = n_re * (columns.stop - columns.start)
-        self._scrambling = gold_sequence(pdsch_c_init(cell, tti, grant.rnti, block.codeword), coded_bits)
-        g = coded_bits - coded_bits % (n_l * block.bits_per_symbol)
-        self._format, self._n_ir = (self.size_bits, g, block.bits_per_symbol, n_l), n_ir
 
         earlier = history.combinations if history else ()
         # The transmission is always tried alone too: an earlier one may be of another block, or have been jammed.
@@ -111,8 +113,12 @@ class Codeword:
         extrinsic = self._outcomes[0].extrinsic if self._outcomes else None
         return None if extrinsic is None else extrinsic.clip(-KNOWN_LLR, KNOWN_LLR)
 
-    def history(self) -> History | None:
-        """What to keep for the buffer's next transmission."""
+    def conclude(self) -> tuple[DecodedBlock, History | None]:
+        """The result, and what to keep for the buffer's next transmission."""
+        outcome = self._rv, self.size_bits, self._transmissions, self.payload, self._is_repeat
+        return _decoded(self._layout, self._tti, *outcome), self._next_history()
+
+    def _next_history(self) -> History | None:
         if not self.size_bits:
             return None
         combinations = []
@@ -125,27 +131,10 @@ class Codeword:
             combinations.sort(key=lambda combination: -combination.transmissions)
             # The longest stays, and the shortest: those are the likeliest to start with the block's first transmission.
             del combinations[1 : 1 - MAX_COMBINATIONS]
-        return History(self._cell, self._tti, self._block.ndi, self.size_bits, self.payload, tuple(combinations))
-
-    def result(self) -> DecodedBlock:
-        block = self._block
-        return DecodedBlock(
-            self._tti,
-            self._grant.rnti,
-            self._grant.harq_id,
-            block.index,
-            block.codeword,
-            block.layers,
-            block.mcs,
-            self._rv,
-            self.size_bits,
-            self._transmissions,
-            self.payload,
-            self._is_repeat,
-        )
+        return History(self._layout.cell, self._tti, self._block.ndi, self.size_bits, self.payload, tuple(combinations))
 
     def _code_for(self, rv: int) -> dlsch.TransportCode:
-        return dlsch.transport_code(*self._format, rv, self._n_ir)
+        return self._layout.code(self.size_bits, rv)
 
     def _signs(self, payload: bytes) -> np.ndarray:
         """float32 [g]: +1 where this transmission of the payload would hold a 1, and -1 elsewhere."""
@@ -158,3 +147,9 @@ class Codeword:
         received = np.nan_to_num(llr[:, self.columns].ravel()[places]).clip(-KNOWN_LLR, KNOWN_LLR)
         expected = received * np.tanh(received / 2)
         return float((self._signs(payload)[places] * received - AGREEMENT * expected).sum())
+
+
+def _decoded(layout: CodewordLayout, tti: int, *outcome: Any) -> DecodedBlock:
+    """`outcome` holds the fields from rv on."""
+    grant, block = layout.grant, layout.block
+    return DecodedBlock(tti, grant.rnti, grant.harq_id, block.index, block.codeword, block.layers, block.mcs, *outcome)

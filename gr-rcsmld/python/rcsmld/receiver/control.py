@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import lru_cache
 
 import numpy as np
 
@@ -79,6 +80,8 @@ class ControlDecoder:
         return results
 
     def _grants(self, tti: int, hits: list[Hit]) -> list[Grant]:
+        if len(hits) == 1:
+            return [grant] if (grant := self._grant(tti, hits)) else []
         grants = []
         for rnti in self._recent:
             own = [hit for hit in hits if hit.rnti == rnti]
@@ -94,8 +97,7 @@ class ControlDecoder:
             if (hit.dci_format, hit.word) in accepted:
                 continue
             size, score = self._sizes[hit.dci_format], hit.evidence
-            needed = _EVIDENCE_FOR_SIB1 if hit.rnti == SI_RNTI and is_sib1_subframe(tti) else _EVIDENCE
-            needed = min(needed, highest_evidence(hit.place.level * CCE_BITS, size) - _EVIDENCE_SHORTFALL)
+            needed = _needed_evidence(hit.rnti == SI_RNTI and is_sib1_subframe(tti), hit.place.level, size)
             try:
                 grant = read_grant(self._cell, self._ue, tti, hit.rnti, hit.dci_format, hit.word)
             except UnusableDci as error:
@@ -120,6 +122,12 @@ class ControlDecoder:
         if code not in self._noticed:
             self._noticed.add(code)
             self.notices.append(Notice(code, message))
+
+
+@lru_cache(maxsize=64)
+def _needed_evidence(is_sib1: bool, level: int, size: int) -> float:
+    usual = _EVIDENCE_FOR_SIB1 if is_sib1 else _EVIDENCE
+    return min(usual, highest_evidence(level * CCE_BITS, size) - _EVIDENCE_SHORTFALL)
 
 
 def _habit(grant: Grant) -> tuple:

@@ -9,11 +9,12 @@ from rcsmld.detection.settings import DetectorSettings
 from rcsmld.detection.stages import stages_for
 from rcsmld.errors import UserError
 from rcsmld.lte.cell import Cell
-from rcsmld.lte.coding.dlsch import soft_buffer_limit
-from rcsmld.lte.grant import SI_RNTI, Grant
+from rcsmld.lte.coding.dlsch import decode_all, soft_buffer_limit
+from rcsmld.lte.grant import Grant
 from rcsmld.lte.ue import UeConfig
 from rcsmld.receiver import harq
-from rcsmld.receiver.codeword import Codeword, run_attempts
+from rcsmld.receiver.codeword import Codeword, NewCodeword, run_attempts
+from rcsmld.receiver.codeword_layout import CodewordLayout, codeword_layouts
 from rcsmld.receiver.feedback import further_llrs
 from rcsmld.receiver.records import DecodedBlock
 
@@ -25,11 +26,21 @@ DEFAULT_FEEDBACK_PASSES = 6
 
 
 class _Reception(NamedTuple):
-    """One grant, while it is decoded."""
+    """A grant whose blocks may take several attempts."""
 
     codewords: list[Codeword]
     llr: np.ndarray
     further_llrs: Iterator[np.ndarray] | None
+
+
+class _Batch:
+    """Grants that do not depend on each other's results, and so are decoded together."""
+
+    def __init__(self) -> None:
+        self.keys: list[harq.BufferKey] = []
+        self.codewords: list[Codeword | NewCodeword] = []  # one for each key
+        self.new: list[NewCodeword] = []
+        self.receptions: list[_Reception] = []
 
 
 class TransportDecoder:
@@ -58,10 +69,12 @@ class TransportDecoder:
         self.feedback, self.feedback_passes = feedback, int(feedback_passes)
         self._n_ir = soft_buffer_limit(ue)
         self._buffers: dict[harq.BufferKey, harq.History | None] = {}
+        self._ndis: dict[harq.BufferKey, int] = {}  # of each buffer's latest grant, decoded or not
 
     def reset(self) -> None:
         """Forget every earlier transmission."""
         self._buffers.clear()
+        self._ndis.clear()
 
     def decode(
         self, cell: Cell, tti: int, grant: Grant, llr: np.ndarray, model: np.ndarray | None = None
@@ -74,60 +87,70 @@ class TransportDecoder:
         return self.decode_many([(cell, tti, grant, llr, model)])
 
     def decode_many(self, grants: Iterable[Sequence[Any]]) -> list[DecodedBlock]:
-        """As `decode` on each tuple of its arguments in turn. Grants that share no HARQ buffer are decoded together."""
+        """As `decode` on each tuple of its arguments in turn. Only a retransmission waits for earlier results."""
         results: list[DecodedBlock] = []
-        receptions: list[_Reception] = []
-        in_use: dict[harq.BufferKey, Codeword] = {}
-        for cell, tti, grant, *soft_values in grants:
-            keys = [harq.buffer_key(tti, grant, block) for block in grant.blocks]
-            if not in_use.keys().isdisjoint(keys):
-                results += self._finish(receptions, in_use)
-                receptions, in_use = [], {}
-            receptions.append(self._begin(keys, cell, tti, grant, *soft_values))
-            in_use.update(zip(keys, receptions[-1].codewords, strict=True))
-        return results + self._finish(receptions, in_use)
+        batch, ndis = _Batch(), self._ndis
+        for cell, tti, grant, llr, *rest in grants:
+            llr, model = np.asarray(llr), rest[0] if rest else None
+            layouts = self._checked_layouts(cell, tti, grant, llr, model)
+            keys, is_new = [], grant.harq_id is not None
+            for block in grant.blocks:
+                keys.append(key := harq.buffer_key(tti, grant, block))
+                is_new = is_new and ndis.get(key) != block.ndi and bool(block.size_bits)
+                ndis[key] = block.ndi
+            if not is_new and any(key in batch.keys for key in keys):
+                results += self._finish(batch)
+                batch = _Batch()
+            batch.keys += keys
+            settings = self.feedback if model is not None and self.feedback_passes else None
+            if is_new and settings is None:
+                new = [NewCodeword(layout, tti, llr) for layout in layouts]
+                batch.new += new
+                batch.codewords += new
+                continue
+            codewords = [
+                Codeword(layout, tti, None if is_new else self._continued(key, tti, layout))
+                for key, layout in zip(keys, layouts, strict=True)
+            ]
+            further = None
+            if settings is not None and model is not None:
+                further = further_llrs(stages_for(grant.bits_per_layer, settings), model, codewords)
+            batch.codewords += codewords
+            batch.receptions.append(_Reception(codewords, llr, further))
+        return results + self._finish(batch)
 
-    def _begin(
-        self,
-        keys: list[harq.BufferKey],
-        cell: Cell,
-        tti: int,
-        grant: Grant,
-        llr: np.ndarray,
-        model: np.ndarray | None = None,
-    ) -> _Reception:
-        bits = sum([block.bits_per_symbol * block.layers for block in grant.blocks])
-        llr = np.asarray(llr)
+    def _checked_layouts(
+        self, cell: Cell, tti: int, grant: Grant, llr: np.ndarray, model: np.ndarray | None
+    ) -> tuple[CodewordLayout, ...]:
+        layouts = codeword_layouts(cell, tti % 10, grant, len(llr) if llr.ndim == 2 else 0, self._n_ir)
+        bits = layouts[-1].columns.stop
         if llr.ndim != 2 or llr.shape[1] < bits:
             raise UserError(f"llr must have a row of at least {bits} values for each RE, not the shape {llr.shape}")
         if model is not None and len(model) != len(llr):
             raise UserError(f"model has {len(model)} rows, and llr {len(llr)}; both need one for each RE")
-        n_ir = None if grant.rnti == SI_RNTI else self._n_ir
+        return layouts
 
-        codewords = []
-        columns = slice(0, 0)
-        for key, block in zip(keys, grant.blocks, strict=True):
-            history = self._buffers.get(key)
-            if history and not harq.may_continue(history, cell, tti, grant, block):
-                history = None
-            columns = slice(columns.stop, columns.stop + block.bits_per_symbol * block.layers)
-            codewords.append(Codeword(cell, tti, grant, block, columns, len(llr), n_ir, history))
-        if self.feedback is None or model is None or not self.feedback_passes:
-            return _Reception(codewords, llr, None)
-        stages = stages_for(grant.bits_per_layer, self.feedback)
-        return _Reception(codewords, llr, further_llrs(stages, model, codewords))
+    def _continued(self, key: harq.BufferKey, tti: int, layout: CodewordLayout) -> harq.History | None:
+        history = self._buffers.get(key)
+        return history if history and harq.may_continue(history, layout.cell, tti, layout.grant, layout.block) else None
 
-    def _finish(self, receptions: list[_Reception], in_use: dict[harq.BufferKey, Codeword]) -> list[DecodedBlock]:
+    def _finish(self, batch: _Batch) -> list[DecodedBlock]:
+        if batch.new:
+            outcomes = decode_all([codeword.request for codeword in batch.new], self.max_iterations, self.threads)
+            for new, outcome in zip(batch.new, outcomes, strict=True):
+                new.outcome = outcome
         attempts = [
             codeword.attempt(llr, extrinsic=further is not None)
-            for codewords, llr, further in receptions
+            for codewords, llr, further in batch.receptions
             for codeword in codewords
         ]
         run_attempts(attempts, self.max_iterations, self.threads)
-        self._feed_back([(codewords, further) for codewords, _, further in receptions if further is not None])
-        for key, codeword in in_use.items():
-            self._buffers[key] = codeword.history()
-        return [codeword.result() for codeword in in_use.values()]
+        self._feed_back([(codewords, further) for codewords, _, further in batch.receptions if further is not None])
+        results = []
+        for key, codeword in zip(batch.keys, batch.codewords, strict=True):
+            result, self._buffers[key] = codeword.conclude()
+            results.append(result)
+        return results
 
     def _feed_back(self, grants: list[tuple[list[Codeword], Iterator[np.ndarray]]]) -> None:
         for passes_left in reversed(range(self.feedback_passes)):

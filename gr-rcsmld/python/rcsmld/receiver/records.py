@@ -33,7 +33,7 @@ class Allocation:
     res_per_symbol: tuple[int, ...]  # for each OFDM symbol that holds any
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class DecodedBlock:
     """The outcome of one transmission of a transport block."""
 

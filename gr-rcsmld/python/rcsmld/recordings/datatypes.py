@@ -1,10 +1,12 @@
 """How complex samples are laid out as bytes: I then Q, channel after channel, sample after sample."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+import rcsmld._frontend as _frontend
 from rcsmld.errors import UserError
 
 COMMON_FORMATS = "cf32 (GNU Radio, GQRX), ci16 (UHD, bladeRF, Pluto), ci8 (HackRF) or cu8 (RTL-SDR)"
@@ -59,6 +61,12 @@ class Datatype:
         if self.kind != "f":
             values *= np.float32(2.0 ** (1 - self.bits))
         return values.view(np.complex64).reshape(-1, channels).T
+
+    def decode_into(self, raw: memoryview, rows: Sequence[np.ndarray]) -> None:
+        """As `decode`, into a contiguous row for each channel. The common types take one native pass."""
+        if self.bits == 24 or not _frontend.unpack(np.frombuffer(raw, self._component), rows):
+            for row, samples in zip(rows, self.decode(raw, len(rows)), strict=True):
+                row[:] = samples
 
     def encode(self, samples: np.ndarray) -> bytes:
         """The inverse of `decode` for samples [channels, n]. Integers are rounded and clipped."""

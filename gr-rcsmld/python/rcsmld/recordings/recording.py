@@ -12,6 +12,7 @@ from rcsmld.lte.ue import UeConfig
 from rcsmld.recordings.byte_streams import PipedBytes, StoredBytes
 from rcsmld.recordings.datatypes import Datatype
 from rcsmld.recordings.hertz import format_rate
+from rcsmld.recordings.packed import PackedSamples, PackedTrack
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,14 @@ class Recording:
         return f"{self.name}: {', '.join(facts)}"
 
     def chunks(self, max_samples: int = 1 << 16) -> Generator[np.ndarray, None, None]:
-        """Yields complex64 [channels, n] from the start, not always contiguous. n is 0 while a pipe is silent."""
+        """Yields complex64 [channels, n] from the start. n is 0 while a pipe is silent."""
+        with closing(self.packed_pieces()) as pieces:
+            for piece in pieces:
+                for start in range(0, max(len(piece), 1), max_samples):
+                    yield piece.part(start, start + max_samples).unpacked()
+
+    def packed_pieces(self) -> Generator[PackedSamples, None, None]:
+        """The same samples, as they were read."""
         with ExitStack() as stack:
             sources = [stack.enter_context(closing(track.data.pieces())) for track in self.tracks]
             pending = [b""] * len(sources)
@@ -90,8 +98,11 @@ class Recording:
                             return
                         pending[i] += piece
                 count = min(len(raw) // track.frame_bytes for raw, track in zip(pending, self.tracks, strict=True))
-                for start in range(0, max(count, 1), max_samples):
-                    yield self._decode(pending, start, min(count, start + max_samples))
+                tracks = [
+                    PackedTrack(memoryview(raw)[: count * track.frame_bytes], track.datatype, track.channels)
+                    for raw, track in zip(pending, self.tracks, strict=True)
+                ]
+                yield PackedSamples(tracks, self.swap_iq)
                 pending = [raw[count * track.frame_bytes :] for raw, track in zip(pending, self.tracks, strict=True)]
 
     def read(self, max_samples: int | None = None) -> np.ndarray:
@@ -104,18 +115,6 @@ class Recording:
                 if max_samples is not None and total >= max_samples:
                     break
         return np.ascontiguousarray(np.concatenate(parts, axis=1)[:, :max_samples])
-
-    def _decode(self, pending: list[bytes], start: int, end: int) -> np.ndarray:
-        parts = [
-            track.datatype.decode(memoryview(raw)[start * track.frame_bytes : end * track.frame_bytes], track.channels)
-            for raw, track in zip(pending, self.tracks, strict=True)
-        ]
-        samples = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        if not self.swap_iq:
-            return samples
-        swapped = np.empty(samples.shape, np.complex64)
-        swapped.real, swapped.imag = samples.imag, samples.real
-        return swapped
 
 
 def side_by_side(recordings: Sequence[Recording]) -> Recording:

@@ -65,12 +65,15 @@ class SampleBuffer:
         first, last = self._clamp(start), self._clamp(end)
         return Span(self._samples[:, first - self._origin : last - self._origin], first)
 
+    def is_clean_from(self, sample: float) -> bool:
+        return sample >= self._spoiled_end
+
     def spoiled(self, start: float, end: float) -> np.ndarray:
         """The samples of that stretch that were not finite on some antenna.
 
         An antenna that has nothing else there is dead rather than spoiled, unless all are.
         """
-        if start >= self._spoiled_end:
+        if self.is_clean_from(start):
             return _NONE
         first, last = self._clamp(start), self._clamp(end)
         flags = self._spoiled[first - self._origin : last - self._origin]

@@ -1,7 +1,5 @@
 """OFDM demodulation straight from the input's sample rate, with no resampler."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 import rcsmld._frontend as _frontend
@@ -25,7 +23,7 @@ class Demodulator:
         self.advance_us = self.cp_us / 3  # how long before the end of the cyclic prefix the windows open
         self.dc = np.zeros(n_antennas, np.complex64)  # taken off the input
         self._gain = 1.0
-        self._middles = (symbol_starts(cell) + cell.fft_size / 2) / cell.subframe_samples
+        self._middles: list[float] = ((symbol_starts(cell) + cell.fft_size / 2) / cell.subframe_samples).tolist()
         self._use(whole_transform(cell.fft_size, cell.n_subcarriers))
 
     def set_gain(self, gain: float) -> None:
@@ -42,27 +40,24 @@ class Demodulator:
         advance = 1e-6 * self.advance_us * timeline.sample_rate
         return timeline.start + self._middles[-1] * timeline.period + half_window - advance
 
-    def __call__(self, span: Span, run: Sequence[Timeline], grids: np.ndarray) -> np.ndarray:
-        """Fill grids [subframes, *grid_shape] for a run of subframes that share their frequency, clock and slew.
+    def __call__(self, span: Span, timeline: Timeline, grids: np.ndarray) -> np.ndarray:
+        """Fill grids [subframes, *grid_shape], from the timeline's present subframe on.
 
         Samples outside the span count as zero. Returns each subframe's mean input, [subframes, antennas].
         """
-        timeline = run[0]
         symbol_samples = timeline.symbol_samples
         transform = self._transform_for(timeline)
         half_window = (len(transform.taper) - 1) / 2
         lead = half_window + 1e-6 * self.advance_us * timeline.sample_rate
-        # Places count from the start of the input: from that of the span, their rounding would depend on the run.
-        origins, origin_phases = np.array([(each.start, each.phase) for each in run]).T[..., None]
-        exact_starts = origins + (self._middles * timeline.period - lead)
-        starts = np.floor(exact_starts)
         turn = -timeline.cfo_hz / timeline.sample_rate
         # Referring the phases to the middle of the window hides a slight misfit between transform and symbol.
         least_slope = (lead - half_window) / symbol_samples + half_window / transform.symbol_samples - 0.5
-        slopes = (exact_starts - starts) / symbol_samples + least_slope
-        phases = (starts - origins) * turn - origin_phases
-        in_span = starts.astype(np.int64) - span.start
-        return _frontend.demodulate(span.samples, in_span, self.dc, turn, *self._tables, slopes, phases, grids)
+        period = timeline.period
+        offsets = [middle * period - lead for middle in self._middles]
+        starts, slopes, phases = _frontend.place_windows(
+            *timeline.origins(len(grids)), offsets, symbol_samples, least_slope, turn, span.start
+        )
+        return _frontend.demodulate(span.samples, starts, self.dc, turn, *self._tables, slopes, phases, grids)
 
     def _transform_for(self, timeline: Timeline) -> Transform:
         symbol_samples, n_subcarriers = timeline.symbol_samples, self.cell.n_subcarriers

@@ -60,7 +60,7 @@ def survey(demodulator: Demodulator, span: Span, timeline: Timeline, count: int)
     """Read `count` subframes on the timeline as it is."""
     cell = demodulator.cell
     grids = np.empty((count, *demodulator.grid_shape), np.complex64)
-    demodulator(span, [timeline.later(index) for index in range(count)], grids)
+    demodulator(span, timeline, grids)
     channels, sums = PilotMeter(cell, len(span.samples))(grids, timeline.tti)
     weights = antenna_weights(sums)
     shares = np.array([reading.strength / (reading.power + 1e-30) for reading in read_sums(cell, sums, weights)])

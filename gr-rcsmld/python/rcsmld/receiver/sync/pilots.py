@@ -62,21 +62,22 @@ class UsualChange:
     deviation: float
 
     def update(self, changes: list[float], memory: int) -> None:
+        mean, deviation, count = self.mean, self.deviation, 4 * memory
         for change in changes:
-            self.deviation += (abs(change - self.mean) - self.deviation) / (4 * memory)
-            self.mean += (change - self.mean) / (4 * memory)
+            deviation += (abs(change - mean) - deviation) / count
+            mean += (change - mean) / count
+        self.mean, self.deviation = mean, deviation
 
 
 class Reading:
     """The weighted sums of one subframe, or the mean of several."""
 
     def __init__(self, n_subcarriers: int, totals: list[complex]) -> None:
-        power, up, down, low, middle, high = totals[:6]
+        power, up, down, low, middle, high, first, second, third, fourth, *self._likenesses = totals
         self.power = power.real
         # Half the squared change of the channel in one slot, at each pilot symbol. The first two reach back into the
         # subframe before.
-        self.changes = [change.real for change in totals[6:10]]
-        self._likenesses = totals[10:]
+        self.changes = [first.real, second.real, third.real, fourth.real]
         # The pilots' power without the noise, even if time and frequency are somewhat off.
         self.strength = (abs(up) + abs(down)) / 2
 
@@ -135,4 +136,4 @@ def chance_coherence(cell: Cell) -> float:
 
 def is_poor(coherence: float, usual: float, cell: Cell) -> bool:
     """Whether a subframe lacks the cell's pilots, as far as one subframe can tell."""
-    return coherence < max(0.4 * usual, 0.8 * chance_coherence(cell))
+    return coherence < 0.4 * usual or coherence < 0.8 * chance_coherence(cell)

@@ -17,6 +17,27 @@ def store_samples(rows: list[np.ndarray], largest: float, out: np.ndarray, spoil
     return bool(bad.any())
 
 
+def place_windows(
+    origins: list[float],
+    origin_phases: list[float],
+    offsets: list[float],
+    symbol_samples: float,
+    least_slope: float,
+    turn: float,
+    first_sample: int,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The starts, slopes and phases [subframes, symbols] of `demodulate`, for windows `offsets` after each origin.
+
+    Places count from the start of the input until they are whole: from `first_sample`, their rounding would depend on
+    how the input was cut.
+    """
+    exact_starts = np.add.outer(origins, offsets)
+    starts = np.floor(exact_starts)
+    slopes = (exact_starts - starts) / symbol_samples + least_slope
+    phases = (starts - np.array(origins)[:, None]) * turn - np.array(origin_phases)[:, None]
+    return starts.astype(np.int64) - first_sample, slopes, phases
+
+
 def demodulate(
     samples: np.ndarray,
     starts: np.ndarray,

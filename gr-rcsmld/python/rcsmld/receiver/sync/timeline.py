@@ -42,5 +42,14 @@ class Timeline:
         moved.advance(subframes)
         return moved
 
+    def origins(self, count: int) -> tuple[list[float], list[float]]:
+        """`start` and `phase` of so many subframes from this one on, exactly as `advance` would reach them."""
+        starts, phases, step = [self.start], [self.phase], self.period
+        turn = step * self.cfo_hz / self.sample_rate
+        for _ in range(count - 1):
+            starts.append(starts[-1] + step)
+            phases.append((phases[-1] + turn) % 1)
+        return starts, phases
+
     def subframes_to(self, sample: float) -> float:
         return (sample - self.start) / self.period

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcsmld.lte.pbch import PBCH_SUBCARRIERS
+from rcsmld.lte.pbch import PBCH_SUBCARRIERS, Mib
 from rcsmld.receiver.events import Gap, Tracking
 from rcsmld.receiver.sync.broadcast import matches, read_mib
 from rcsmld.receiver.sync.buffer import SampleBuffer
@@ -23,7 +23,8 @@ WRONG_FRAME = "the frame number jumped"
 
 _MEMORY = 32  # subframes
 _RUN_SUBFRAMES = 10
-_UPKEEP_SUBFRAMES = 20
+# What changes slowly is learnt from so many subframes at a time: the first number for the first few times.
+_EARLY_UPKEEP_SUBFRAMES, _UPKEEP_SUBFRAMES, _EARLY_UPKEEPS = 20, 40, 8
 _SETTLING_SUBFRAMES = 20
 # MBSFN subframes lack most pilots, and come up to three in a row.
 _MOST_POOR = 3
@@ -65,7 +66,10 @@ class Tracker:
         self._unread = 0
         # Subframes without pilots wait here, with their timelines, until it is known whether the signal comes back.
         self._held: list[tuple[Timeline, Place | None]] = []
-        self._recent: list[tuple[np.ndarray, ...]] = []  # each good subframe's mean input, channel and sums
+        self._recent: list[tuple[np.ndarray, ...]] = []  # by run: the good subframes' mean input and sums
+        self._recent_count = 0
+        self._channels = lock.fit.channels[:0]  # of the good subframes of the latest run that had any
+        self._good: list[int] = []  # of the present run
         self._upkeeps = 0
 
     @property
@@ -113,31 +117,40 @@ class Tracker:
             return False
         return available >= 1.1 or final or self.lock.demodulator.reach(timeline) <= buffer.end
 
-    def _next_run(self, buffer: SampleBuffer, final: bool) -> list[Timeline]:
-        """The present subframe, and those that can be demodulated with it."""
-        run = [self._timeline.later(0)]
-        while not self._is_steered_at(timeline := run[-1].later(1)):
+    def _next_run(self, buffer: SampleBuffer, final: bool) -> int:
+        """How many subframes can be demodulated together, from the present one on."""
+        timeline = self._timeline
+        longest = _RUN_SUBFRAMES - timeline.tti % _RUN_SUBFRAMES
+        if timeline.end < self._settled_at:
+            return 1
+        if buffer.is_clean_from(timeline.start) and timeline.subframes_to(buffer.end) > longest + 0.2:
+            return longest
+        for count in range(1, longest):
+            timeline = timeline.later(1)
             if not self._is_complete(timeline, buffer, final) or _is_ruined(timeline, buffer):
-                break
-            run.append(timeline)
-        return run
+                return count
+        return longest
 
-    def _read(self, run: list[Timeline], buffer: SampleBuffer, pushed_to: int) -> Doubt | None:
-        demodulator, first = self.lock.demodulator, run[0]
-        array, row = self._output.room(
-            demodulator.grid_shape, len(run), int(first.subframes_to(pushed_to) + EDGE_SLACK)
-        )
-        grids = array[row : row + len(run)]
-        means = demodulator(buffer.span(buffer.start, buffer.end), run[: len(grids)], grids)
-        channels, sums = self._meter(grids, first.tti)
+    def _read(self, count: int, buffer: SampleBuffer, pushed_to: int) -> Doubt | None:
+        demodulator, timeline = self.lock.demodulator, self._timeline
+        expected = int(timeline.subframes_to(pushed_to) + EDGE_SLACK)
+        array, row = self._output.room(demodulator.grid_shape, count, expected)
+        grids = array[row : row + count]
+        means = demodulator(buffer.span(buffer.start, buffer.end), timeline, grids)
+        channels, sums = self._meter(grids, timeline.tti)
+        self._good = []
         for index, reading in enumerate(read_sums(self._cell, sums, self._weights)):
-            seen = means[index], channels[index], sums[index]
-            if doubt := self._step(Place(array, row + index), reading, seen, _spoiled(run[index], buffer)):
+            if doubt := self._step(Place(array, row + index), index, reading, buffer):
                 return doubt
+        if len(good := self._good) < len(grids):
+            means, channels, sums = means[good], channels[good], sums[good]
+        if good:
+            self._recent.append((means, sums))
+            self._recent_count, self._channels = self._recent_count + len(good), channels
         return None
 
-    def _step(self, place: Place, reading: Reading, seen: tuple[np.ndarray, ...], spoiled: np.ndarray) -> Doubt | None:
-        """Put out the present subframe, hold it back, or doubt it."""
+    def _step(self, place: Place, index: int, reading: Reading, buffer: SampleBuffer) -> Doubt | None:
+        """Put out the present subframe, which is number `index` of its run; or hold it back, or doubt it."""
         timeline, trusted = self._timeline, self._trusted
         usual = self._usual_change, self._last_strength
         broken = reading.breaks(*usual, within=not self._follows_good)
@@ -156,14 +169,15 @@ class Tracker:
             if timeline.tti % 10 == 0 and not self._frame_number_holds(place.grid, reading):
                 return self.doubt(WRONG_FRAME)
 
-        self._release()
-        if len(spoiled):
+        if self._held:
+            self._release()
+        if not buffer.is_clean_from(timeline.start) and len(spoiled := _spoiled(timeline, buffer)):
             self._output.report(Gap(int(spoiled[0]), int(spoiled[-1]) + 1, NOT_FINITE))
         self._put(timeline, place)
         timeline.advance()
         if not broken:
             self._learn(reading)
-            self._recent.append(seen)
+            self._good.append(index)
         self._follows_good, self._last_strength = True, reading.strength
         return None
 
@@ -185,7 +199,7 @@ class Tracker:
 
     def _frame_number_holds(self, grid: np.ndarray, reading: Reading) -> bool:
         """Only the MIB shows that whole frames are missing. A PBCH that a fade hides proves nothing."""
-        expected = replace(self.lock.mib, sfn=self._timeline.tti // 10)
+        expected = Mib(self.lock.mib.cell, self._timeline.tti // 10, self.lock.mib.spare)
         if matches(expected, grid, self._weights):
             self._unread = 0
             return True
@@ -212,19 +226,19 @@ class Tracker:
     def _steer(self) -> None:
         self._frequency.steer(self._timeline)
         self._clock.steer(self._timeline)
-        if len(self._recent) >= _UPKEEP_SUBFRAMES:
+        if self._recent_count >= (_EARLY_UPKEEP_SUBFRAMES if self._upkeeps < _EARLY_UPKEEPS else _UPKEEP_SUBFRAMES):
             self._follow_slow_changes()
 
     def _follow_slow_changes(self) -> None:
         lock = self.lock
-        means, channels, sums = ([seen[part] for seen in self._recent] for part in range(3))
-        self._recent.clear()
+        means, sums = zip(*self._recent, strict=True)
+        self._recent, self._recent_count = [], 0
         # Averaging the weights' inverses keeps a fade from raising them at once.
-        self._weights = 1 / (0.75 / self._weights + 0.25 / antenna_weights(np.array(sums)))
-        lock.dc.update(np.array(means))
+        self._weights = 1 / (0.75 / self._weights + 0.25 / antenna_weights(np.concatenate(sums)))
+        lock.dc.update(np.concatenate(means))
         lock.demodulator.dc = lock.dc.value
         # Each subframe of a frame has its turn.
-        lock.profile.update(channels[-1 - self._upkeeps % 10][None], self._weights)
+        lock.profile.update(self._channels[None, -1 - self._upkeeps % len(self._channels)], self._weights)
         lock.demodulator.advance_us = lock.profile.advance_us
         self._upkeeps += 1
 
