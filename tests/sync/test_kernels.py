@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import rcsmld._frontend as native
 
-from rcsmld.lte.ofdm import subcarrier_frequencies
+from rcsmld.lte.ofdm import roots_of_unity, subcarrier_frequencies
 from rcsmld.receiver.sync import reference
-from rcsmld.receiver.sync.transform import roots_of_unity, whole_transform
+from rcsmld.receiver.sync.transform import whole_transform
 from rcsmld.recordings.datatypes import Datatype
 from support.impairments import noise
 

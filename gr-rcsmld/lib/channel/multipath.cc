@@ -1,4 +1,4 @@
-// The time-varying tapped delay line, and its frequency response.
+// The time-varying tapped delay line, its gains and its frequency response.
 #include <hwy/aligned_allocator.h>
 
 #include <algorithm>
@@ -19,67 +19,86 @@ namespace hn = hwy::HWY_NAMESPACE;
 using Floats = hn::CappedTag<float, 16>;
 using Vector = hn::Vec<Floats>;
 // Whole tiles are computed, in scratch memory, and the part that is wanted is copied out: no loop needs a tail.
-constexpr size_t kTile = 64;
+constexpr size_t kTile = 32;
 constexpr size_t kTileFloats = 2 * kTile;
+constexpr size_t kLanes = hn::MaxLanes(Floats());
+// Vectors worked on side by side. Only AVX-512 has the registers for four.
+constexpr size_t kChains = kLanes == 16 ? 4 : 2;
+constexpr size_t kMostPaths = 4;  // that share their loads
 
-// out = in filtered with real taps, the first of which weights `in` itself and the others earlier samples.
-HWY_INLINE void FilterTile(const float* in, const float* taps, size_t n_taps, float* out) {
+// out[path] = in filtered with that path's real taps, the first of which weights `in` itself and the others earlier
+// samples.
+template <size_t kPaths>
+void FilterTiles(const float* in, const float* taps, size_t n_taps, float* out, size_t out_stride) {
   const Floats d;
-  const size_t lanes = hn::Lanes(d);
-  constexpr size_t kChains = 8;
-  for (size_t i = 0; i < kTileFloats; i += kChains * lanes) {
-    Vector sums[kChains];
-    for (auto& sum : sums) sum = hn::Zero(d);
-    for (size_t tap = 0; tap < n_taps; ++tap) {
-      const Vector weight = hn::Set(d, taps[tap]);
-      for (size_t c = 0; c < kChains; ++c) {
-        sums[c] = hn::MulAdd(weight, hn::LoadU(d, in + i + c * lanes - 2 * tap), sums[c]);
+  for (size_t i = 0; i < kTileFloats; i += kChains * kLanes) {
+    Vector sums[kPaths * kChains];
+    HWY_UNROLL(16) for (auto& sum : sums) sum = hn::Zero(d);
+    size_t tap = 0;
+    do {
+      HWY_UNROLL(16) for (size_t k = 0; k < kPaths * kChains; ++k) {
+        const Vector value = hn::LoadU(d, in + i + k % kChains * kLanes - 2 * tap);
+        sums[k] = hn::MulAdd(hn::Set(d, taps[k / kChains * n_taps + tap]), value, sums[k]);
       }
-    }
-    for (size_t c = 0; c < kChains; ++c) hn::StoreU(sums[c], d, out + i + c * lanes);
-  }
-}
-
-// Sums tiles[terms] with complex weights. The weights' real and imaginary parts are applied apart, which needs no
-// shuffle: the sum is by_real + j by_imag.
-HWY_INLINE void WeightTiles(const float* tiles, const float* weights, size_t terms, float* by_real, float* by_imag) {
-  const Floats d;
-  const size_t lanes = hn::Lanes(d);
-  constexpr size_t kChains = 4;
-  for (size_t i = 0; i < kTileFloats; i += kChains * lanes) {
-    Vector real[kChains], imag[kChains];
-    for (size_t c = 0; c < kChains; ++c) real[c] = imag[c] = hn::Zero(d);
-    for (size_t term = 0; term < terms; ++term) {
-      const Vector weight_real = hn::Set(d, weights[2 * term]), weight_imag = hn::Set(d, weights[2 * term + 1]);
-      for (size_t c = 0; c < kChains; ++c) {
-        const Vector value = hn::LoadU(d, tiles + term * kTileFloats + i + c * lanes);
-        real[c] = hn::MulAdd(weight_real, value, real[c]);
-        imag[c] = hn::MulAdd(weight_imag, value, imag[c]);
-      }
-    }
-    for (size_t c = 0; c < kChains; ++c) {
-      hn::StoreU(real[c], d, by_real + i + c * lanes);
-      hn::StoreU(imag[c], d, by_imag + i + c * lanes);
+    } while (++tap < n_taps);
+    HWY_UNROLL(16) for (size_t k = 0; k < kPaths * kChains; ++k) {
+      hn::Store(sums[k], d, out + k / kChains * out_stride + i + k % kChains * kLanes);
     }
   }
 }
 
-HWY_INLINE void Join(const float* by_real, const float* by_imag, size_t count, float* HWY_RESTRICT out) {
+// Sums tiles[terms] with each of kSets rows of complex weights for kChains vectors. The weights' real and
+// imaginary parts are applied apart, which needs no shuffle: the sum is sums[set][0] + j sums[set][1].
+template <size_t kSets>
+HWY_INLINE void WeightTiles(const float* tiles, const float* weights, size_t set_stride, size_t terms,
+                            Vector (&sums)[kSets][2][kChains]) {
+  const Floats d;
+  HWY_UNROLL(16) for (size_t k = 0; k < 2 * kSets * kChains; ++k) {
+    sums[k / kChains / 2][k / kChains % 2][k % kChains] = hn::Zero(d);
+  }
+  const float* end = weights + 2 * terms;
+  do {
+    HWY_UNROLL(16) for (size_t k = 0; k < 2 * kSets * kChains; ++k) {
+      const size_t set = k / kChains / 2, part = k / kChains % 2, chain = k % kChains;
+      const Vector weight = hn::Set(d, weights[set * set_stride + part]);
+      sums[set][part][chain] = hn::MulAdd(weight, hn::Load(d, tiles + chain * kLanes), sums[set][part][chain]);
+    }
+    tiles += kTileFloats, weights += 2;
+  } while (weights < end);
+}
+
+HWY_INLINE void Join(const float (&parts)[2][kTileFloats], size_t count, float* HWY_RESTRICT out) {
   for (size_t i = 0; i < count; ++i) {
-    out[2 * i] = by_real[2 * i] - by_imag[2 * i + 1];
-    out[2 * i + 1] = by_real[2 * i + 1] + by_imag[2 * i];
+    out[2 * i] = parts[0][2 * i] - parts[1][2 * i + 1];
+    out[2 * i + 1] = parts[0][2 * i + 1] + parts[1][2 * i];
   }
 }
 
-// from += (to - from) * (offset + the sample's place in the tile) / spacing
-HWY_INLINE void Crossfade(float* from, const float* to, size_t offset, size_t spacing) {
+void DelayTiles(const MultipathJob& job, const float* in, float* delayed) {
+  for (size_t path = 0, alike; path < job.paths; path += alike) {
+    for (alike = 1; alike < kMostPaths && path + alike < job.paths && job.lags[path + alike] == job.lags[path];) ++alike;
+    constexpr decltype(&FilterTiles<1>) kFilters[] = {FilterTiles<1>, FilterTiles<2>, FilterTiles<3>, FilterTiles<4>};
+    kFilters[alike - 1](in + 2 * (job.history - job.lags[path]), job.filters + path * job.taps, job.taps,
+                        delayed + path * job.tx * kTileFloats, job.tx * kTileFloats);
+  }
+}
+
+// One antenna's tile, which starts `offset` samples after the knot of these gains.
+HWY_NOINLINE void FadeTile(const MultipathJob& job, const float* delayed, const float* gains, size_t offset,
+                           float (&parts)[2][kTileFloats]) {
   const Floats d;
   const hn::RebindToSigned<Floats> whole;
-  const Vector step = hn::Set(d, 1.0f / static_cast<float>(spacing));
-  for (size_t i = 0; i < kTileFloats; i += hn::Lanes(d)) {
-    const Vector place = hn::ConvertTo(d, hn::ShiftRight<1>(hn::Iota(whole, static_cast<int32_t>(2 * offset + i))));
-    const Vector start = hn::LoadU(d, from + i);
-    hn::StoreU(hn::MulAdd(hn::Sub(hn::LoadU(d, to + i), start), hn::Mul(place, step), start), d, from + i);
+  const size_t terms = job.paths * job.tx;
+  for (size_t i = 0; i < kTileFloats; i += kChains * kLanes) {
+    Vector ends[2][2][kChains];
+    WeightTiles(delayed + i, gains, 2 * job.rx * terms, terms, ends);
+    const Vector step = hn::Set(d, 1.0f / static_cast<float>(job.knot_spacing));
+    HWY_UNROLL(8) for (size_t k = 0; k < 2 * kChains; ++k) {
+      const size_t part = k / kChains, chain = k % kChains, at = i + chain * kLanes;
+      const auto floats = hn::Add(hn::Iota(whole, 0), hn::Set(whole, static_cast<int32_t>(2 * offset + at)));
+      const Vector share = hn::Mul(hn::ConvertTo(d, hn::ShiftRight<1>(floats)), step), start = ends[0][part][chain];
+      hn::Store(hn::MulAdd(hn::Sub(ends[1][part][chain], start), share, start), d, parts[part] + at);
+    }
   }
 }
 
@@ -87,7 +106,7 @@ void Multipath(const MultipathJob& job) {
   const size_t terms = job.paths * job.tx;
   std::vector<float> padded(2 * (job.history + kTile));
   const auto delayed = hwy::AllocateAligned<float>(terms * kTileFloats);
-  HWY_ALIGN float by_real[2][kTileFloats], by_imag[2][kTileFloats];
+  HWY_ALIGN float parts[2][kTileFloats];
   for (size_t start = 0, count; start < job.n; start += count) {
     const size_t knot = (job.offset + start) / job.knot_spacing, offset = (job.offset + start) % job.knot_spacing;
     count = std::min({kTile, job.n - start, job.knot_spacing - offset});
@@ -97,19 +116,26 @@ void Multipath(const MultipathJob& job) {
         std::copy_n(in, 2 * (job.history + count), padded.data());
         in = padded.data();
       }
-      for (size_t path = 0; path < job.paths; ++path) {
-        FilterTile(in + 2 * (job.history - job.lags[path]), job.filters + path * job.taps, job.taps,
-                   &delayed[(path * job.tx + tx) * kTileFloats]);
-      }
+      DelayTiles(job, in, &delayed[tx * kTileFloats]);
     }
     for (size_t rx = 0; rx < job.rx; ++rx) {
-      for (size_t end = 0; end < 2; ++end) {
-        const float* gains = job.gains + 2 * ((knot + end) * job.rx + rx) * terms;
-        WeightTiles(delayed.get(), gains, terms, by_real[end], by_imag[end]);
-      }
-      Crossfade(by_real[0], by_real[1], offset, job.knot_spacing);
-      Crossfade(by_imag[0], by_imag[1], offset, job.knot_spacing);
-      Join(by_real[0], by_imag[0], count, job.out + 2 * (rx * job.n + start));
+      FadeTile(job, delayed.get(), job.gains + 2 * (knot * job.rx + rx) * terms, offset, parts);
+      Join(parts, count, job.out[rx] + 2 * start);
+    }
+  }
+}
+
+void Cubic(const CubicJob& job) {
+  for (size_t i = 0; i < job.n; ++i) {
+    const size_t start = static_cast<size_t>(job.places[i]), width = job.width;
+    const float f = static_cast<float>(job.places[i] - static_cast<double>(start));
+    const float inner = f * (f - 1) / 6, outer = (f + 1) * (f - 2) / 2;
+    const float weights[4] = {inner * (2 - f), outer * (f - 1), outer * -f, inner * (f + 1)};
+    const float* points = job.table + start * width;
+    float* HWY_RESTRICT out = job.out + i * width;
+    for (size_t k = 0; k < width; ++k) {
+      out[k] = points[k] * weights[0] + points[width + k] * weights[1] + points[2 * width + k] * weights[2] +
+               points[3 * width + k] * weights[3];
     }
   }
 }
@@ -117,15 +143,21 @@ void Multipath(const MultipathJob& job) {
 void FrequencyResponse(const ResponseJob& job) {
   const auto responses = hwy::AllocateAligned<float>(job.paths * kTileFloats);
   std::fill_n(responses.get(), job.paths * kTileFloats, 0.0f);
-  HWY_ALIGN float by_real[kTileFloats], by_imag[kTileFloats];
+  HWY_ALIGN float parts[2][kTileFloats];
   for (size_t start = 0; start < job.subcarriers; start += kTile) {
     const size_t count = std::min(kTile, job.subcarriers - start);
     for (size_t path = 0; path < job.paths; ++path) {
       std::copy_n(job.responses + 2 * (path * job.subcarriers + start), 2 * count, &responses[path * kTileFloats]);
     }
     for (size_t row = 0; row < job.rows; ++row) {
-      WeightTiles(responses.get(), job.gains + 2 * row * job.paths, job.paths, by_real, by_imag);
-      Join(by_real, by_imag, count, job.out + 2 * (row * job.subcarriers + start));
+      for (size_t i = 0; i < kTileFloats; i += kChains * kLanes) {
+        Vector sums[1][2][kChains];
+        WeightTiles(responses.get() + i, job.gains + 2 * row * job.paths, 0, job.paths, sums);
+        HWY_UNROLL(8) for (size_t k = 0; k < 2 * kChains; ++k) {
+          hn::Store(sums[0][k / kChains][k % kChains], Floats(), parts[k / kChains] + i + k % kChains * kLanes);
+        }
+      }
+      Join(parts, count, job.out + 2 * (row * job.subcarriers + start));
     }
   }
 }
@@ -136,8 +168,10 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace rcsmld::channel {
 HWY_EXPORT(Multipath);
+HWY_EXPORT(Cubic);
 HWY_EXPORT(FrequencyResponse);
 void Multipath(const MultipathJob& job) { HWY_DYNAMIC_DISPATCH(Multipath)(job); }
+void Cubic(const CubicJob& job) { HWY_DYNAMIC_DISPATCH(Cubic)(job); }
 void FrequencyResponse(const ResponseJob& job) { HWY_DYNAMIC_DISPATCH(FrequencyResponse)(job); }
 }  // namespace rcsmld::channel
 #endif

@@ -73,10 +73,28 @@ void DrawTile(uint64_t key, uint32_t row, uint64_t first_sample, float* first, f
   }
 }
 
+// The cosine and sine of 2 pi turns, for turns within 0 to 1, to 3e-7.
+HWY_INLINE void Turn(hn::Vec<Floats> turns, hn::Vec<Floats>& cosine, hn::Vec<Floats>& sine) {
+  const Floats d;
+  const auto all = [d](float value) HWY_ATTR { return hn::Set(d, value); };
+  // The nearest half turn only sets the sign. Adding 2^23 leaves its number in the low bits.
+  const auto rounded = hn::MulAdd(turns, all(2), all(0x1p23f));
+  const auto sign = hn::BitCast(d, hn::ShiftLeft<31>(hn::BitCast(Words(), rounded)));
+  const auto x = hn::Mul(hn::NegMulAdd(hn::Sub(rounded, all(0x1p23f)), all(0.5f), turns), all(6.28318531f));
+  const auto square = hn::Mul(x, x);
+  cosine = all(1.f / 479001600), sine = all(-1.f / 39916800);
+  for (const float term : {-1.f / 3628800, 1.f / 40320, -1.f / 720, 1.f / 24, -1.f / 2, 1.f}) {
+    cosine = hn::MulAdd(cosine, square, all(term));
+  }
+  for (const float term : {1.f / 362880, -1.f / 5040, 1.f / 120, -1.f / 6, 1.f}) {
+    sine = hn::MulAdd(sine, square, all(term));
+  }
+  cosine = hn::Xor(cosine, sign), sine = hn::Xor(hn::Mul(sine, x), sign);
+}
+
 void AddNoise(const NoiseJob& job) {
   const Floats d;
   const size_t lanes = hn::Lanes(d);
-  constexpr float kPi = 3.14159265358979f;
   float radii[kTile], real[kTile], imag[kTile];
   for (size_t row = 0; row < job.rows; ++row) {
     for (size_t start = 0; start < job.n; start += kTile) {
@@ -86,12 +104,13 @@ void AddNoise(const NoiseJob& job) {
         hn::StoreU(hn::Mul(radius, hn::Set(d, job.deviation)), d, radii + i);
       }
       for (size_t i = 0; i < kTile; i += lanes) {
-        const auto angle = hn::Mul(hn::LoadU(d, real + i), hn::Set(d, 2 * kPi));
-        hn::StoreU(hn::Mul(hn::LoadU(d, radii + i), hn::Cos(d, angle)), d, real + i);
-        hn::StoreU(hn::Mul(hn::LoadU(d, radii + i), hn::Sin(d, angle)), d, imag + i);
+        hn::Vec<Floats> cosine, sine;
+        Turn(hn::LoadU(d, real + i), cosine, sine);
+        hn::StoreU(hn::Mul(hn::LoadU(d, radii + i), cosine), d, real + i);
+        hn::StoreU(hn::Mul(hn::LoadU(d, radii + i), sine), d, imag + i);
       }
-      const float* in = job.in + 2 * (row * job.n + start);
-      float* HWY_RESTRICT out = job.out + 2 * (row * job.n + start);
+      const float* in = job.in[row] + 2 * start;
+      float* out = job.out[row] + 2 * start;
       const size_t count = std::min(kTile, job.n - start);
       for (size_t i = 0; i < count; ++i) {
         out[2 * i] = in[2 * i] + real[i];

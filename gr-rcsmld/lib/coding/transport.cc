@@ -76,8 +76,8 @@ float Scrambled(float llr, const uint8_t* scrambling, size_t bit) {
 }  // namespace
 
 CircularBuffer::CircularBuffer(std::shared_ptr<TurboCode> turbo_code, size_t fillers,
-                               const std::vector<uint16_t>& order)
-    : code(std::move(turbo_code)), filler_bits(fillers), size(order.size()) {
+                               const std::vector<uint16_t>& places)
+    : code(std::move(turbo_code)), filler_bits(fillers), size(places.size()), order(places) {
   if (order.empty() || size > code->slot_of.size() || fillers % 8 || fillers + 8 * kCrcBytes > code->k)
     throw std::invalid_argument("bad circular buffer");
   slots.resize(2 * size);
@@ -104,8 +104,8 @@ size_t TransportCode::DataBytes(size_t block) const {
 void TransportCode::EncodeBlock(size_t block, const uint8_t* bytes, uint8_t* coded) const {
   uint8_t bits[kMaxSlots];
   blocks_[block].buffer->code->Encode(bytes, bits);
-  const uint16_t* slots = blocks_[block].buffer->slots.data();
-  ForEachSentBit(blocks_[block], [&bits, slots, coded](size_t i, size_t place) { coded[i] = bits[slots[place]]; });
+  const uint16_t* order = blocks_[block].buffer->order.data();
+  ForEachSentBit(blocks_[block], [&bits, order, coded](size_t i, size_t place) { coded[i] = bits[order[place]]; });
 }
 
 void TransportCode::Encode(const uint8_t* payload, uint8_t* coded) const {

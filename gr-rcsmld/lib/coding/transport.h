@@ -18,6 +18,7 @@ struct CircularBuffer {
 
   std::shared_ptr<TurboCode> code;
   size_t filler_bits, size;
+  std::vector<uint16_t> order;
   std::vector<uint16_t> slots;  // two laps, so that one can start anywhere
 };
 

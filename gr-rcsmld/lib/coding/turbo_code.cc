@@ -1,5 +1,6 @@
 #include "coding/turbo_code.h"
 
+#include <cstring>
 #include <stdexcept>
 
 namespace rcsmld::coding {
@@ -34,6 +35,28 @@ inline uint8_t Step(int& state, int input) {
   return static_cast<uint8_t>(parity);
 }
 
+// The constituent encoder, a byte at a time.
+struct ByteTables {
+  uint8_t bits[256][8];  // the first bit is the highest
+  uint8_t parity[kStates][256], next_state[kStates][256];
+
+  ByteTables() {
+    for (int byte = 0; byte < 256; ++byte) {
+      for (int i = 0; i < 8; ++i) bits[byte][i] = byte >> (7 - i) & 1;
+      for (int first = 0; first < kStates; ++first) {
+        int state = first, word = 0;
+        for (const uint8_t bit : bits[byte]) word = word << 1 | Step(state, bit);
+        parity[first][byte] = static_cast<uint8_t>(word), next_state[first][byte] = static_cast<uint8_t>(state);
+      }
+    }
+  }
+
+  void Encode(uint8_t byte, int& state, uint8_t* parity_bits) const {
+    std::memcpy(parity_bits, bits[parity[state][byte]], 8);
+    state = next_state[state][byte];
+  }
+};
+
 }  // namespace
 
 TurboCode::TurboCode(const std::vector<uint16_t>& order)
@@ -62,23 +85,26 @@ TurboCode::TurboCode(const std::vector<uint16_t>& order)
 }
 
 void TurboCode::Encode(const uint8_t* bytes, uint8_t* coded) const {
-  const auto bit = [bytes](size_t i) { return static_cast<uint8_t>(bytes[i / 8] >> (7 - i % 8) & 1); };
-  const size_t stride = stream_slots(), count = k;
-  const uint16_t *slot = slot_of.data(), *order = interleaver.data();
+  static const ByteTables tables;
+  const size_t count = k, stride = k + kTailBits;
+  const uint16_t* order = interleaver.data();
   int states[2] = {};
-  for (size_t i = 0; i < count; ++i) {
-    const uint8_t input = bit(i);
-    uint8_t* out = coded + slot[i];
-    out[0] = input;
-    out[stride] = Step(states[0], input);
-    out[2 * stride] = Step(states[1], bit(order[i]));
+  for (size_t i = 0; i < count; i += 8) std::memcpy(coded + i, tables.bits[bytes[i / 8]], 8);
+  for (size_t i = 0; i < count; i += 8) {
+    unsigned interleaved = 0;
+    for (size_t j = 0; j < 8; ++j) interleaved = 2 * interleaved + coded[order[i + j]];
+    tables.Encode(bytes[i / 8], states[0], coded + stride + i);
+    tables.Encode(static_cast<uint8_t>(interleaved), states[1], coded + 2 * stride + i);
   }
-  uint8_t* tail = coded + 3 * stride;
+  // The termination bits are dealt to the three streams in turn.
+  size_t dealt = 0;
   for (int state : states) {
     for (int step = 0; step < 3; ++step) {
-      const int input = InputBit(state, 0);
-      *tail++ = static_cast<uint8_t>(input);
-      *tail++ = Step(state, input);
+      const uint8_t input = static_cast<uint8_t>(InputBit(state, 0));
+      for (const uint8_t bit : {input, Step(state, input)}) {
+        coded[dealt % 3 * stride + count + dealt / 3] = bit;
+        ++dealt;
+      }
     }
   }
 }

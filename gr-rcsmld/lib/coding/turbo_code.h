@@ -33,7 +33,7 @@ struct TurboCode {
   size_t stream_slots() const { return rows * kLanes; }
   size_t slots() const { return 3 * stream_slots() + kLanes; }
 
-  // Packed bits to one coded bit in each slot.
+  // Packed bits to one coded bit in each byte, [3][k + kTailBits].
   void Encode(const uint8_t* bytes, uint8_t* coded) const;
 
   size_t k, windows, rows;

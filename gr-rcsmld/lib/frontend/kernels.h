@@ -32,6 +32,15 @@ struct Input {
 // antenna. Returns whether any sample is spoiled.
 bool StoreSamples(const Input& input, Sample* out, ptrdiff_t stride, uint8_t* spoiled);
 
+// Whether fft-inl.h takes it.
+inline bool IsFftSize(int64_t size) {
+  if (size <= 0 || size % 16) return false;
+  for (const int64_t radix : {2, 3, 5}) {
+    while (size % radix == 0) size /= radix;
+  }
+  return size == 1;
+}
+
 struct Windows {
   const double *origins, *origin_phases;  // [subframes]
   const double* offsets;                  // [symbols]

@@ -90,14 +90,6 @@ bool StoreSamplesPy(const std::vector<Dense<Sample>>& rows, float largest, Rows 
   return StoreSamples({pointers.data(), pointers.size(), size_t(count), largest}, out_data, stride, spoiled_data);
 }
 
-bool IsFftSize(py::ssize_t size) {
-  if (size <= 0 || size % 16) return false;
-  for (const py::ssize_t radix : {2, 3, 5}) {
-    while (size % radix == 0) size /= radix;
-  }
-  return size == 1;
-}
-
 py::tuple PlaceWindowsPy(const std::vector<double>& origins, const std::vector<double>& origin_phases,
                          const std::vector<double>& offsets, double symbol_samples, double least_slope, double turn,
                          int64_t first_sample) {

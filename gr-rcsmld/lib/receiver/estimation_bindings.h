@@ -3,7 +3,7 @@
 
 #include <numeric>
 
-#include "receiver/arrays.h"
+#include "common/arrays.h"
 #include "receiver/kernels.h"
 
 namespace rcsmld::receiver {

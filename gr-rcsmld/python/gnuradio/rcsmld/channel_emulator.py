@@ -16,6 +16,7 @@ from rcsmld.errors import UserError
 from rcsmld.lte.cell import Cell
 
 _BATCH = 32_768
+_MOST_SAMPLES = 3 * _BATCH
 
 
 class channel_emulator(Block):
@@ -80,9 +81,10 @@ class channel_emulator(Block):
         if not self._channel_queue:
             if (settings := self._settings) is not self._emulator.settings:
                 self._emulator.update(settings)
-            count = min(_BATCH, *map(len, inputs))
-            for port, samples in enumerate(self._emulator.process(np.stack([items[:count] for items in inputs]))):
-                outputs[port][:count] = samples
+            count = min(len(outputs[0]), _MOST_SAMPLES, *map(len, inputs))
+            received = [items[:count] for items in outputs[: self._n_rx]]
+            self._emulator.process_into([items[:count] for items in inputs], received)
+            for port in range(self._n_rx):
                 self.produce(port, count)
             self.consume_each(count)
             self._samples += count

@@ -20,8 +20,8 @@ from rcsmld.lte.scheduler import Scheduler
 from rcsmld.lte.transmitter import ScheduledSubframe, build_grids
 from rcsmld.lte.ue import UeConfig
 
-_SAMPLES_AT_ONCE = 40_000
-_PACED_SUBFRAMES_AT_ONCE = 20
+_SAMPLES_AT_ONCE = 80_000
+_PACED_SUBFRAMES_AT_ONCE = 40
 
 
 class pdsch_source(Block):
@@ -65,7 +65,7 @@ class pdsch_source(Block):
         self._pacer = Pacer(self.cell.sample_rate) if paced else None
         self._batch = _PACED_SUBFRAMES_AT_ONCE if paced else max(2, _SAMPLES_AT_ONCE // self.cell.subframe_samples)
         for port in range(n_ports):
-            self.set_min_output_buffer(port, 2 * self._batch * self.cell.subframe_samples)
+            self.set_min_output_buffer(port, 3 * self._batch * self.cell.subframe_samples)
         self._queue = OutputQueue(self)
         self._wanted = rank, mcs
         self._sent = self._last_tti = 0

@@ -10,6 +10,7 @@ from gnuradio.rcsmld.observation_block import observation_types
 from gnuradio.rcsmld.settings_reader import SettingsReader
 
 ITEMS = 400
+_ROOM = 4 * ITEMS
 _PERIOD_S = 0.2
 
 
@@ -19,6 +20,8 @@ class Thinner(Block):
     def __init__(self, n_antennas: int, max_layers: int) -> None:
         types = observation_types(n_antennas, max_layers)
         super().__init__("thinner", types, types)
+        # With less, the scheduler would ask for a forecast a dozen times whenever it wakes.
+        self.work_in_batches(_ROOM)
         self._settings = SettingsReader(self, 0)
         self._due = 0.0
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -88,24 +89,32 @@ class ChannelEmulator:
         samples = np.asarray(samples, np.complex64)
         if samples.ndim != 2 or len(samples) != self.n_tx:
             raise UserError(f"samples must have the shape [{self.n_tx}, n], not {list(samples.shape)}")
-        stretch, start, count = self._stretches[-1], self._position, samples.shape[1]
-        settings = stretch.settings
-        if settings.tx_evm:
-            samples = _channel.add_noise(samples, settings.tx_evm / math.sqrt(self.n_tx), self._evm_key, start)
+        out = np.empty((self.n_rx, samples.shape[1]), np.complex64)
+        self.process_into(list(samples), list(out))
+        return out
 
-        extended = np.concatenate([self._history, samples], axis=1)
+    def process_into(self, samples: Sequence[np.ndarray], out: Sequence[np.ndarray]) -> None:
+        """As `process`, with a complex64 row [n] for each antenna. Those of `out` must be contiguous."""
+        stretch, start, count = self._stretches[-1], self._position, len(samples[0])
+        settings, reach = stretch.settings, self._history.shape[1]
+        extended = np.empty((self.n_tx, reach + count), np.complex64)
+        extended[:, :reach], sent = self._history, list(extended[:, reach:])
+        if settings.tx_evm:
+            _channel.add_noise(samples, settings.tx_evm / math.sqrt(self.n_tx), self._evm_key, start, sent)
+        else:
+            for row, given in zip(sent, samples, strict=True):
+                row[:] = given
         self._history = extended[:, count:].copy()
         self._position += count
+
         paths, spacing = paths_for(settings.profile, self.sample_rate), self._knot_spacing
         offset = start % spacing
         gains = self._gains(stretch, np.arange(start - offset, start + count + spacing, spacing))
-        out = _channel.multipath(extended, self._history.shape[1], paths.filters, paths.lags, gains, spacing, offset)
-
+        _channel.multipath(extended, reach, paths.filters, paths.lags, gains, spacing, offset, out)
         if settings.cfo_hz or stretch.first_carrier_turn:
-            out = _turned(out, stretch.carrier_turns(np.arange(start, start + count)))
+            _turn(out, stretch.carrier_turns(np.arange(start, start + count)))
         if settings.noise_var:
-            out = _channel.add_noise(out, math.sqrt(settings.noise_var), self._noise_key, start)
-        return out
+            _channel.add_noise(out, math.sqrt(settings.noise_var), self._noise_key, start, out)
 
     def true_channel(self, cell: Cell, first_subframe: int, count: int) -> np.ndarray:
         """complex64 [count, symbols, rx, tx, subcarriers], as lte.ofdm.demodulate sees it. Subframe 0 starts the input.
@@ -155,11 +164,9 @@ def _subcarrier_responses(paths: Paths, cell: Cell) -> np.ndarray:
     return paths.responses(subcarrier_frequencies(cell.n_subcarriers) / cell.fft_size)
 
 
-def _turned(samples: np.ndarray, turns: np.ndarray) -> np.ndarray:
+def _turn(rows: Sequence[np.ndarray], turns: np.ndarray) -> None:
     """In real arithmetic, because NumPy may round a complex product differently at the end of an array."""
     angles = (2 * np.pi * turns).astype(np.float32)
     cosine, sine = np.cos(angles), np.sin(angles)
-    out = np.empty_like(samples)
-    out.real = samples.real * cosine - samples.imag * sine
-    out.imag = samples.real * sine + samples.imag * cosine
-    return out
+    for row in rows:
+        row.real, row.imag = row.real * cosine - row.imag * sine, row.real * sine + row.imag * cosine

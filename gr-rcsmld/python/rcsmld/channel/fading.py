@@ -1,11 +1,13 @@
 """Rayleigh fading with the Jakes Doppler spectrum."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import scipy.fft
 import scipy.special
 
+import rcsmld._channel as _channel
 from rcsmld.channel.correlation import Correlation, correlation_root
 
 _POINTS_PER_CYCLE = 8
@@ -32,17 +34,15 @@ class Fading:
     def gains(self, cycles: np.ndarray) -> np.ndarray:
         """complex64 [times, rx, paths, tx] at ascending times, none of which lies before -1."""
         places = (cycles + 1) * _POINTS_PER_CYCLE
-        whole = places.astype(np.int64)
-        blocks, starts = np.divmod(whole, _BLOCK_POINTS)
-        weights = _cubic_weights((places - whole).astype(np.float32))
-        parts = []
-        for block in range(blocks[0], blocks[-1] + 1):
-            here = slice(*np.searchsorted(blocks, (block, block + 1)))
-            terms = self._block(block)[starts[here] + np.arange(4)[:, None]]
-            terms *= weights[:, here, None]
-            parts.append(terms[0] + terms[1] + terms[2] + terms[3])
+        blocks = range(int(places[0]) // _BLOCK_POINTS, int(places[-1]) // _BLOCK_POINTS + 1)
+        cuts = np.searchsorted(places, np.array(blocks[1:]) * _BLOCK_POINTS) if len(blocks) > 1 else []
+        parts = [
+            _channel.cubic(self._block(block), places[start:end] - block * _BLOCK_POINTS)
+            for block, (start, end) in zip(blocks, pairwise([0, *cuts, len(places)]), strict=True)
+        ]
+        joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
         n_rx, n_tx, _ = self._root.shape
-        return np.concatenate(parts).view(np.complex64).reshape(len(cycles), n_rx, self._n_paths, n_tx)
+        return joined.view(np.complex64).reshape(len(cycles), n_rx, self._n_paths, n_tx)
 
     def _block(self, index: int) -> np.ndarray:
         """float32 [points, the gains' real and imaginary parts], with the three further points that a cubic needs."""
@@ -82,9 +82,3 @@ def _jakes_response() -> np.ndarray:
     centred = scipy.fft.irfft(np.sqrt(scipy.fft.rfft(autocorrelation).real.clip(0)))
     taps = np.roll(centred, _FILTER_POINTS // 2)[:_FILTER_POINTS]
     return scipy.fft.rfft(taps / np.sqrt(2 * np.sum(taps**2)), 2 * _BLOCK_POINTS).astype(np.complex64)
-
-
-def _cubic_weights(fraction: np.ndarray) -> np.ndarray:
-    """Lagrange weights [4, n] of the points at -1, 0, 1 and 2."""
-    inner, outer = fraction * (fraction - 1) / 6, (fraction + 1) * (fraction - 2) / 2
-    return np.array([inner * (2 - fraction), outer * (fraction - 1), outer * -fraction, inner * (fraction + 1)])

@@ -1,4 +1,7 @@
-"""Readable twins of the kernels in lib/channel/, which the tests hold them to."""
+"""Readable twins of the kernels in lib/channel/, which the tests hold them to.
+
+Where a twin returns samples, its kernel writes them to the rows that it is given last.
+"""
 
 import numpy as np
 
@@ -46,6 +49,14 @@ def multipath(
     knots, places = np.divmod(offset + times, knot_spacing)
     moving = gains[knots] + (gains[knots + 1] - gains[knots]) * (places / knot_spacing)[:, None, None, None]
     return np.einsum("nrpt,ptn->rn", moving, delayed)
+
+
+def cubic(table: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """[n, width]: at each place, Lagrange's cubic through the four rows of the table that start there."""
+    starts, f = places.astype(int), places % 1
+    inner, outer = f * (f - 1) / 6, (f + 1) * (f - 2) / 2
+    weights = np.array([inner * (2 - f), outer * (f - 1), outer * -f, inner * (f + 1)])
+    return np.einsum("pn,pnw->nw", weights, table[starts + np.arange(4)[:, None]])
 
 
 def frequency_response(gains: np.ndarray, responses: np.ndarray) -> np.ndarray:

@@ -3,11 +3,12 @@
 Both are unitary: an RE of amplitude 1 comes back as 1, and white noise keeps its variance.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import scipy.fft
 
+import rcsmld._transmitter as _transmitter
 from rcsmld.lte.cell import Cell
 
 
@@ -30,24 +31,20 @@ def subcarrier_frequencies(n_subcarriers: int) -> np.ndarray:
     return frequencies
 
 
+def roots_of_unity(size: int) -> np.ndarray:
+    """complex64 [size], for the native FFT."""
+    # Rounding makes those on the axes exact.
+    return np.exp(-2j * np.pi * np.arange(size) / size).round(12).astype(np.complex64)
+
+
 def modulate(cell: Cell, grids: np.ndarray) -> np.ndarray:
     """Grids [subframes, symbols, antennas, subcarriers] to samples complex64 [antennas, n]."""
-    n_subframes, n_symbols, n_antennas, _ = grids.shape
-    size, half = cell.fft_size, cell.n_subcarriers // 2
-    by_antenna = grids.transpose(2, 0, 1, 3)
-    bins = np.zeros((n_antennas, n_subframes, n_symbols, size), np.complex64)
-    bins[..., -half:] = by_antenna[..., :half]
-    bins[..., 1 : half + 1] = by_antenna[..., half:]
-    symbols = scipy.fft.ifft(bins, norm="ortho", overwrite_x=True).reshape(
-        n_antennas, 2 * n_subframes, n_symbols // 2, size
-    )
-    samples = np.empty((n_antennas, 2 * n_subframes, cell.subframe_samples // 2), np.complex64)
-    first_cp, cp = cp_lengths(cell)[:2].tolist()
-    # After the longer part of its first prefix, a slot is a row of equal symbols.
-    even = samples[..., first_cp - cp :].reshape(*symbols.shape[:3], cp + size)
-    even[..., cp:], even[..., :cp] = symbols, symbols[..., -cp:]
-    samples[..., : first_cp - cp] = symbols[:, :, 0, -first_cp:-cp]
-    return samples.reshape(n_antennas, -1)
+    return _transmitter.modulate(grids, *_modulation_tables(cell))
+
+
+@lru_cache(maxsize=16)
+def _modulation_tables(cell: Cell) -> tuple[np.ndarray, np.ndarray]:
+    return roots_of_unity(cell.fft_size), cp_lengths(cell)
 
 
 def demodulate(cell: Cell, samples: np.ndarray) -> np.ndarray:

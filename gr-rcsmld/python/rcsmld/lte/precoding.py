@@ -1,7 +1,6 @@
-"""Layer mapping and precoding (36.211 6.3.3 and 6.3.4), and the receiver's side of transmit diversity."""
+"""The precoding matrices (36.211 6.3.4), and both sides of transmit diversity."""
 
-from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -62,30 +61,6 @@ def precoders(n_ports: int, grant: Grant) -> np.ndarray:
     Transmit diversity is not linear in the symbols, and has `diversity_encode` instead.
     """
     return _precoders(n_ports, grant.scheme, len(grant.bits_per_layer), grant.pmi)
-
-
-def precode(n_ports: int, grant: Grant, codewords: Sequence[np.ndarray]) -> np.ndarray:
-    """Each codeword's symbols [..., REs * its layers] -> complex64 [..., ports, REs]."""
-    if grant.scheme == "transmit_diversity":
-        return diversity_encode(codewords[0], n_ports)
-    layers = [
-        symbols[..., None, layer :: block.layers]
-        for block, symbols in zip(grant.blocks, codewords, strict=True)
-        for layer in range(block.layers)
-    ]
-    n_re = layers[0].shape[-1]
-    weights = _weights_by_re(n_ports, grant.scheme, len(layers), grant.pmi, 1 << (n_re - 1).bit_length())[..., :n_re]
-    ports = weights[0] * layers[0]
-    for weight, symbols in zip(weights[1:], layers[1:], strict=True):
-        ports += weight * symbols
-    return ports
-
-
-@lru_cache(maxsize=32)
-def _weights_by_re(n_ports: int, scheme: str, layers: int, pmi: int | None, n_re: int) -> np.ndarray:
-    """[layers, ports, n_re], written out so that precoding is a few long multiplications."""
-    matrices = _precoders(n_ports, scheme, layers, pmi)
-    return np.ascontiguousarray(matrices[np.arange(n_re) % len(matrices)].T)
 
 
 def diversity_encode(symbols: np.ndarray, n_ports: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rcsmld.lte.cell import TTI_PERIOD, Cell
 from rcsmld.lte.control_region import cce_count
 from rcsmld.lte.dci_grant import DISABLED_MCS_AND_RV
 from rcsmld.lte.grant import HARQ_PROCESSES, RV_ORDER, BlockGrant, Grant, Prbs
-from rcsmld.lte.link_format import SYNC_SUBFRAMES, BlockFormat, make_link
+from rcsmld.lte.link_format import SYNC_SUBFRAMES, BlockFormat, Link, make_link
 from rcsmld.lte.mcs import retransmission_mcs
 from rcsmld.lte.pdcch import AGGREGATION_LEVELS
 from rcsmld.lte.transmitter import ScheduledSubframe, Transmission
@@ -87,6 +88,7 @@ class Scheduler:
         self._max_transmissions, self._seed, self._random_data = max_transmissions, seed, random_data
         self._aggregation_level = aggregation_level
         self._count = first_subframe
+        self._grant = lru_cache(maxsize=256)(partial(_grant, link))
         self._queue = framing.PacketQueue()
         self._processes: list[dict[int, _SentBlock]] = [{} for _ in range(HARQ_PROCESSES)]
 
@@ -187,20 +189,22 @@ class Scheduler:
         return block
 
     def _transmission(self, harq_id: int, blocks: dict[int, _SentBlock]) -> Transmission:
-        link = self._link
-        grants = []
-        for codeword, (index, block) in enumerate(blocks.items()):
-            layers, mcs, bits_per_symbol, size_bits, _ = block.format
-            rv = RV_ORDER[(block.attempts - 1) % len(RV_ORDER)]
-            size: int | None = size_bits
-            # A repeat keeps its MCS, which tells the size to a UE that missed the first DCI, unless that disables it.
-            if (mcs, rv) == DISABLED_MCS_AND_RV and link.dci_format in dci.TWO_BLOCK_FORMATS:
-                mcs, size = retransmission_mcs(bits_per_symbol, link.qam256), None
-            grants.append(BlockGrant(index, codeword, layers, mcs, bits_per_symbol, size, rv, block.ndi))
-        scheme, pmi = link.precoding(sum(grant.layers for grant in grants))
-        return Transmission(
-            Grant(link.ue.rnti, link.dci_format, link.prbs, scheme, pmi, harq_id, tuple(grants)),
-            tuple(block.payload for block in blocks.values()),
-            tuple(block.attempts for block in blocks.values()),
-            self._aggregation_level,
-        )
+        sent = blocks.values()
+        grant = self._grant(harq_id, *[(i, block.format, block.attempts, block.ndi) for i, block in blocks.items()])
+        payloads, attempts = tuple([block.payload for block in sent]), tuple([block.attempts for block in sent])
+        return Transmission(grant, payloads, attempts, self._aggregation_level)
+
+
+def _grant(link: Link, harq_id: int, *blocks: tuple[int, BlockFormat, int, int]) -> Grant:
+    """For blocks given as (index, format, attempts, NDI)."""
+    grants = []
+    for codeword, (index, block_format, attempts, ndi) in enumerate(blocks):
+        layers, mcs, bits_per_symbol, size_bits, _ = block_format
+        rv = RV_ORDER[(attempts - 1) % len(RV_ORDER)]
+        size: int | None = size_bits
+        # A repeat keeps its MCS, which tells the size to a UE that missed the first DCI, unless that disables it.
+        if (mcs, rv) == DISABLED_MCS_AND_RV and link.dci_format in dci.TWO_BLOCK_FORMATS:
+            mcs, size = retransmission_mcs(bits_per_symbol, link.qam256), None
+        grants.append(BlockGrant(index, codeword, layers, mcs, bits_per_symbol, size, rv, ndi))
+    scheme, pmi = link.precoding(sum(grant.layers for grant in grants))
+    return Grant(link.ue.rnti, link.dci_format, link.prbs, scheme, pmi, harq_id, tuple(grants))

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+import rcsmld._transmitter as _transmitter
 from rcsmld.errors import UserError
 from rcsmld.lte import pdcch, pdsch
 from rcsmld.lte.cell import Cell
@@ -18,11 +19,11 @@ from rcsmld.lte.grant import SI_RNTI, Grant, Prbs
 from rcsmld.lte.pbch import add_pbch
 from rcsmld.lte.pcfich import add_pcfich
 from rcsmld.lte.power import pdsch_gains
-from rcsmld.lte.precoding import precode
+from rcsmld.lte.precoding import diversity_encode, precoders
 from rcsmld.lte.scrambling import gold_sequence, pdsch_c_init
 from rcsmld.lte.sync import add_sync
 from rcsmld.lte.ue import UeConfig
-from rcsmld.modulation import modulate
+from rcsmld.modulation import constellation, modulate
 
 __all__ = ["ScheduledSubframe", "Transmission", "build_grids", "codeword_bits"]
 
@@ -134,17 +135,24 @@ def _free_place(cell: Cell, subframe: ScheduledSubframe, transmission: Transmiss
 def _add_pdschs(cell: Cell, ue: UeConfig | None, by_row: dict[int, _Sent], grids: np.ndarray) -> None:
     alike = list(by_row.values())
     first, grant = alike[0][0], alike[0][1].grant
-    indices, beside_crs = _pdsch_places(cell, pdsch.layout_subframe(first.tti), first.cfi, grant.prbs)
-    codewords = _codewords(cell, ue, alike)
-    symbols = [modulate(bits, block.bits_per_symbol) for bits, block in zip(codewords, grant.blocks, strict=True)]
-    ports = precode(cell.n_ports, grant, symbols)
-    gain_a, gain_b = pdsch_gains(cell, ue, grant)
-    if (gain_a, gain_b) != (1, 1):
-        ports *= np.where(beside_crs, np.float32(gain_b), np.float32(gain_a))
-    grids.reshape(-1)[np.array(list(by_row))[:, None, None] * grids[0].size + indices] = ports
+    layout = pdsch.layout_subframe(first.tti), first.cfi, grant.prbs
+    places, gains = _pdsch_places(cell, *layout, pdsch_gains(cell, ue, grant))
+    bits, rows, flat = _codewords(cell, ue, alike), np.array(list(by_row)), grids.reshape(len(grids), -1)
+    if grant.scheme == "transmit_diversity":
+        symbols = modulate(bits[0], grant.blocks[0].bits_per_symbol)
+        flat[rows[:, None, None], places] = diversity_encode(symbols, cell.n_ports) * gains
+        return
+    codewords = [
+        (own, constellation(block.bits_per_symbol), block.layers) for own, block in zip(bits, grant.blocks, strict=True)
+    ]
+    _transmitter.map_layers(codewords, precoders(cell.n_ports, grant), places, gains, rows, flat)
 
 
 @lru_cache(maxsize=32)
-def _pdsch_places(cell: Cell, subframe: int, cfi: int, prbs: Prbs) -> tuple[np.ndarray, np.ndarray]:
+def _pdsch_places(
+    cell: Cell, subframe: int, cfi: int, prbs: Prbs, gains: tuple[float, float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The REs' places in a flat grid [ports, n], and which of the gains without and beside CRS each has [n]."""
     symbols, subcarriers, _ = pdsch.resource_elements(cell, subframe, cfi, prbs)
-    return pdsch.flat_indices(cell, symbols, subcarriers), np.isin(symbols, pdsch.crs_symbols(cell))
+    beside_crs = np.isin(symbols, pdsch.crs_symbols(cell))
+    return pdsch.flat_indices(cell, symbols, subcarriers), np.where(beside_crs, gains[1], gains[0]).astype(np.float32)

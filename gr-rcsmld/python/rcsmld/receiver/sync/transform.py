@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 import rcsmld._frontend as _frontend
-from rcsmld.lte.ofdm import subcarrier_frequencies
+from rcsmld.lte.ofdm import roots_of_unity, subcarrier_frequencies
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,6 @@ def sloped_transform(symbol_samples: float, n_subcarriers: int) -> Transform:
 def fft_size_from(least: int) -> int:
     """The next size that the native FFT takes."""
     return 16 * scipy.fft.next_fast_len(math.ceil(least / 16), real=True)
-
-
-def roots_of_unity(size: int) -> np.ndarray:
-    # Rounding makes those on the axes exact.
-    return np.exp(-2j * np.pi * np.arange(size) / size).round(12).astype(np.complex64)
 
 
 def _chirp_transform(symbol_samples: float, n_subcarriers: int, window: np.ndarray) -> Transform:

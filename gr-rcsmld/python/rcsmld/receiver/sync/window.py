@@ -6,7 +6,8 @@ import scipy.linalg
 
 import rcsmld._frontend as _frontend
 from rcsmld.lte.cell import SUBCARRIER_HZ, Cell
-from rcsmld.receiver.sync.transform import fft_size_from, roots_of_unity
+from rcsmld.lte.ofdm import roots_of_unity
+from rcsmld.receiver.sync.transform import fft_size_from
 
 _MEMORY = 8  # updates
 _PLACES = 49

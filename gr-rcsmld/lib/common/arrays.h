@@ -5,9 +5,10 @@
 #include <pybind11/pybind11.h>
 
 #include <algorithm>
+#include <type_traits>
 #include <vector>
 
-namespace rcsmld::receiver {
+namespace rcsmld {
 namespace py = pybind11;
 
 template <typename T>
@@ -29,9 +30,10 @@ std::vector<T> Copied(const Array<T>& array) {
   return {array.data(), array.data() + array.size()};
 }
 
-inline bool AllBelow(const Array<int32_t>& indices, size_t limit) {
-  uint32_t highest = 0;
-  std::for_each_n(indices.data(), indices.size(), [&](uint32_t index) { highest = std::max(highest, index); });
+template <typename T>
+bool AllBelow(const Array<T>& indices, size_t limit) {
+  std::make_unsigned_t<T> highest = 0;
+  std::for_each_n(indices.data(), indices.size(), [&](decltype(highest) index) { highest = std::max(highest, index); });
   return !indices.size() || highest < limit;
 }
 
@@ -43,4 +45,4 @@ T* Writable(py::array array, std::initializer_list<size_t> shape) {
   return static_cast<T*>(array.mutable_data());
 }
 
-}  // namespace rcsmld::receiver
+}  // namespace rcsmld
