@@ -143,6 +143,7 @@ double WeighEvidence(const Array<float>& soft, const Array<float>& gain, const A
 }  // namespace rcsmld::receiver
 
 PYBIND11_MODULE(_receiver, module) {
+  namespace py = pybind11;
   using namespace rcsmld::receiver;
   py::class_<Filter>(module, "Filter").def(py::init(&MakeFilter)).def("smooth", &SmoothInto);
   py::class_<SearchPlan>(module, "SearchPlan")

@@ -9,7 +9,7 @@ import numpy as np
 _address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-_memory_from = (ctypes.c_char * (sys.maxsize // 2)).from_address  # one type serves every length
+_memory_from: Any = (ctypes.c_char * (sys.maxsize // 2)).from_address  # one type serves every length
 
 
 def as_array(capsule: Any, item_type: np.dtype, count: int) -> np.ndarray:
