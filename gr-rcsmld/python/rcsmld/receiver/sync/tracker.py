@@ -66,9 +66,8 @@ class Tracker:
         self._unread = 0
         # Subframes without pilots wait here, with their timelines, until it is known whether the signal comes back.
         self._held: list[tuple[Timeline, Place | None]] = []
-        self._recent: list[tuple[np.ndarray, ...]] = []  # by run: the good subframes' mean input and sums
+        self._recent: list[tuple[np.ndarray, ...]] = []  # by run: the good subframes' mean input, sums and channels
         self._recent_count = 0
-        self._channels = lock.fit.channels[:0]  # of the good subframes of the latest run that had any
         self._good: list[int] = []  # of the present run
         self._upkeeps = 0
 
@@ -145,8 +144,8 @@ class Tracker:
         if len(good := self._good) < len(grids):
             means, channels, sums = means[good], channels[good], sums[good]
         if good:
-            self._recent.append((means, sums))
-            self._recent_count, self._channels = self._recent_count + len(good), channels
+            self._recent.append((means, sums, channels))
+            self._recent_count += len(good)
         return None
 
     def _step(self, place: Place, index: int, reading: Reading, buffer: SampleBuffer) -> Doubt | None:
@@ -231,14 +230,15 @@ class Tracker:
 
     def _follow_slow_changes(self) -> None:
         lock = self.lock
-        means, sums = zip(*self._recent, strict=True)
+        means, sums, runs = zip(*self._recent, strict=True)
         self._recent, self._recent_count = [], 0
         # Averaging the weights' inverses keeps a fade from raising them at once.
         self._weights = 1 / (0.75 / self._weights + 0.25 / antenna_weights(np.concatenate(sums)))
         lock.dc.update(np.concatenate(means))
         lock.demodulator.dc = lock.dc.value
-        # Each subframe of a frame has its turn.
-        lock.profile.update(self._channels[None, -1 - self._upkeeps % len(self._channels)], self._weights)
+        # Each subframe of a frame has its turn, wherever the runs were cut.
+        channels = [subframe for run in runs[-_RUN_SUBFRAMES:] for subframe in run]
+        lock.profile.update(channels[-1 - self._upkeeps % _RUN_SUBFRAMES][None], self._weights)
         lock.demodulator.advance_us = lock.profile.advance_us
         self._upkeeps += 1
 
