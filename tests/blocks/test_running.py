@@ -50,10 +50,7 @@ def test_an_error_under_a_plain_run_gives_its_message_and_a_failing_status():
 
 
 def test_ctrl_c_stops_an_endless_flowgraph():
-    def allow_ctrl_c():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    with subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE, preexec_fn=allow_ctrl_c) as child:
+    with subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE) as child:
         try:
             child.stdout.readline()
             child.send_signal(signal.SIGINT)

@@ -30,10 +30,7 @@ def link(tmp_path_factory):
 def decoding_an_open_pipe(link, *flags):
     """The input never ends, like that of a radio."""
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    # A shell's background job ignores SIGINT, and its children would inherit that.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*COMMAND, *PIPED, *flags], bufsize=0, **pipes) as process:
-        signal.signal(signal.SIGINT, previous)
 
         def feed():
             with contextlib.suppress(BrokenPipeError):
