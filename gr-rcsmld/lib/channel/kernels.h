@@ -30,7 +30,8 @@ struct MultipathJob {
 };
 void Multipath(const MultipathJob& job);
 
-// out[i] = the cubic through table[start], ..., table[start + 3] at start + 1 + fraction, for the place start + fraction.
+// out[i] = the cubic through table[start], ..., table[start + 3] at start + 1 + fraction,
+// for the place start + fraction.
 struct CubicJob {
   const float* table;    // [points][width]
   const double* places;  // [n]

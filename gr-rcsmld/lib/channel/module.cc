@@ -22,7 +22,9 @@ void RunWithoutGil(void (*kernel)(const Job&), const Job& job) {
 std::vector<float*> WritableRows(const std::vector<py::array>& rows, size_t count, size_t n) {
   Require(rows.size() == count, "out has the wrong number of rows");
   std::vector<float*> pointers;
-  for (const py::array& row : rows) pointers.push_back(reinterpret_cast<float*>(Writable<std::complex<float>>(row, {n})));
+  for (const py::array& row : rows) {
+    pointers.push_back(reinterpret_cast<float*>(Writable<std::complex<float>>(row, {n})));
+  }
   return pointers;
 }
 

@@ -76,7 +76,8 @@ HWY_INLINE void Join(const float (&parts)[2][kTileFloats], size_t count, float* 
 
 void DelayTiles(const MultipathJob& job, const float* in, float* delayed) {
   for (size_t path = 0, alike; path < job.paths; path += alike) {
-    for (alike = 1; alike < kMostPaths && path + alike < job.paths && job.lags[path + alike] == job.lags[path];) ++alike;
+    alike = 1;
+    while (alike < kMostPaths && path + alike < job.paths && job.lags[path + alike] == job.lags[path]) ++alike;
     constexpr decltype(&FilterTiles<1>) kFilters[] = {FilterTiles<1>, FilterTiles<2>, FilterTiles<3>, FilterTiles<4>};
     kFilters[alike - 1](in + 2 * (job.history - job.lags[path]), job.filters + path * job.taps, job.taps,
                         delayed + path * job.tx * kTileFloats, job.tx * kTileFloats);

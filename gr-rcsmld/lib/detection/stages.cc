@@ -64,12 +64,19 @@ class Worker {
   }
 
   HWY_NOINLINE void Process(size_t first, size_t count) {
-    Prefetch(job_.h ? job_.h : job_.model_in, first + 2 * kLanes, job_.size);
+    const size_t ahead = first + 2 * kLanes;
+    Prefetch(job_.h ? job_.h : job_.model_in, ahead, job_.size);
+    Prefetch(job_.y, ahead, job_.size);
+    Prefetch(job_.candidates_in, ahead, job_.size);
+    Prefetch(job_.model_out, ahead, job_.size);
     if (job_.y) Ingest(plan_, job_, first, count, block_.row);
     if (job_.stage == Stage::kIngest)
       return StoreColumns(block_.row.word, kModelWidth, job_.model_out.From(first), count);
     if (job_.model_in) LoadModel(plan_, job_.model_in.From(first), count, block_.row);
     RCSMLD_BY_LAYERS(plan_.layers, Prepare, block_);
+    // Outputs are asked for apart from inputs, since a core can wait for only so many lines at once.
+    Prefetch(job_.llr, first + kLanes, job_.size);
+    Prefetch(job_.candidates_out, first + kLanes, job_.size);
     if (job_.prior) {
       LoadLlrs(plan_, job_.prior.From(first), count, block_.prior);
       PenaliseByPrior(block_);

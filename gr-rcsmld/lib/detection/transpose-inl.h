@@ -83,10 +83,11 @@ HWY_NOINLINE void StoreColumns(const V* columns, int width, Rows<float> rows, si
 }
 
 // Rows are read in columns, an order that the hardware's own prefetching follows badly.
-HWY_INLINE void Prefetch(Rows<const float> rows, size_t first, size_t size) {
-  if (first + kLanes > size) return;
-  const float* start = rows[first];
-  for (ptrdiff_t word = 0, end = rows.stride * kLanes; word < end; word += 16) hwy::Prefetch(start + word);
+template <class T>
+HWY_INLINE void Prefetch(Rows<T> rows, size_t first, size_t size) {
+  if (!rows || first + kLanes > size) return;
+  const T* start = rows[first];
+  for (ptrdiff_t at = 0, end = rows.stride * kLanes; at < end; at += 64 / sizeof(T)) hwy::Prefetch(start + at);
 }
 
 HWY_INLINE V LoadColumn(Rows<const float> rows, size_t count) {

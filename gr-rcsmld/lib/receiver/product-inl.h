@@ -94,7 +94,9 @@ HWY_INLINE void MultiplyTile(const Product& p, size_t row, size_t column) {
 template <class D, size_t kRows>
 HWY_INLINE void MultiplyRows(const Product& p, size_t row) {
   size_t column = 0, vectors = hwy::DivCeil(p.columns, kEntries<D>);
-  for (; vectors > 4 || vectors == 3; vectors -= 3, column += 3 * kEntries<D>) MultiplyTile<D, kRows, 3>(p, row, column);
+  for (; vectors > 4 || vectors == 3; vectors -= 3, column += 3 * kEntries<D>) {
+    MultiplyTile<D, kRows, 3>(p, row, column);
+  }
   for (; vectors > 1; vectors -= 2, column += 2 * kEntries<D>) MultiplyTile<D, kRows, 2>(p, row, column);
   if (vectors) MultiplyTile<D, kRows, 1>(p, row, 0);  // only a row of one vector leaves one
 }

@@ -50,7 +50,9 @@ void MapLayers(const Mapping& job, Sample* grids) {
         }
         StorePack(sum, sent + port);
       }
-      for (size_t port = 0; port < job.ports; ++port) grid[job.places[port * job.res + re]] = sent[port] * job.gains[re];
+      for (size_t port = 0; port < job.ports; ++port) {
+        grid[job.places[port * job.res + re]] = sent[port] * job.gains[re];
+      }
     }
   }
 }
