@@ -19,6 +19,8 @@ from rcsmld.errors import UserError
 LLRS_PER_LAYER = 8
 _REMEMBERED_LENGTHS = 256
 BATCH = 16_384  # items to a call: more than the largest grant has
+# Neighbours get neither room nor items until a call ends, so a longer one would leave a core idle.
+_LONGEST_CALL = 2 * BATCH
 
 
 def llr_type(max_layers: int) -> Any:
@@ -75,7 +77,7 @@ class ElementBlock(Block):
             self.logger.warn(f"the stream ended {missing} items before the end of its last packet")
 
     def process(self, inputs: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> int:
-        count, first = min(len(outputs[0]), *map(len, inputs)), self.nitems_read(0)
+        count, first = min(_LONGEST_CALL, len(outputs[0]), *map(len, inputs)), self.nitems_read(0)
         packets, changes = self._read_lead(first, count, len(outputs))
         for port in range(len(inputs)):
             if port != self._lead:
