@@ -11,7 +11,7 @@ from rcsmld.lte.coding.rate_matching import circular_buffer
 from rcsmld.lte.coding.segmentation import CodeBlock
 from support.codewords import noisy_llr
 
-NO_CRC = 2
+CRC_24B, NO_CRC = 1, 2
 
 
 def received(k, snr_db, count=1, rate=None, crc="24B"):
@@ -71,6 +71,20 @@ def test_every_target_gives_the_same_numbers(k, rate):
         with simd.using_target(target):
             results.append(turbo.kernel(k).decode(llr, 4, NO_CRC, extrinsic=True)[2])
     assert all(np.array_equal(result, results[0]) for result in results)
+
+
+@pytest.mark.parametrize("k", [40, 1088, 6144])
+@pytest.mark.kernel
+def test_a_block_decodes_the_same_in_any_company(simd_target, k):
+    """AVX-512 holds two blocks to a vector. These stop after different passes, and differ in their warm-up."""
+    cases = [(-5, None), (9, None), (0, None), (5, 0.9), (-1, None), (9, 0.9), (-4, None)]
+    llr = np.concatenate([received(k, snr_db, 1, rate)[1] for snr_db, rate in cases])
+    packed, crc_ok, extrinsic = turbo.kernel(k).decode(llr, 4, CRC_24B, extrinsic=True)
+    assert 0 < crc_ok.sum() < len(cases)
+    for index, block in enumerate(llr):
+        alone = turbo.kernel(k).decode(block[None], 4, CRC_24B, extrinsic=True)
+        assert np.array_equal(alone[0][0], packed[index]) and alone[1][0] == crc_ok[index]
+        assert crc_ok[index] or np.array_equal(alone[2][0], extrinsic[index])
 
 
 @pytest.mark.kernel
