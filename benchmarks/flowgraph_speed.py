@@ -31,15 +31,20 @@ TIME_LIMIT_S = 300
 
 def stages():
     print(f"CPU ns an RE between stock sources and a null sink, 4x4 16QAM, default detector, {ROUNDS} rounds")
-    for symbol in (72, 300, 1200):
+    cores = sorted(os.sched_getaffinity(0))
+    # On several cores the stages run side by side, and so also pay for moving their rows between caches.
+    for n_cores, symbol in product(sorted({1, len(cores)}), (72, 300, 1200)):
+        os.sched_setaffinity(0, cores[:n_cores])
         rounds = np.array(
             [[_detector_cpu(kind, symbol) for kind in ("none", "fused", "staged")] for _ in range(ROUNDS)]
         )
         fused, staged = (rounds[:, 1:] - rounds[:, :1]).T
         ratios = staged / fused
         print(
-            f"  {symbol:4} REs a symbol: fused {np.median(fused):4.0f}, staged {np.median(staged):4.0f},"
-            f" ratio {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+            f"  {n_cores} core(s), {symbol:4} REs a symbol: fused {np.median(fused):4.0f},"
+            f" staged {np.median(staged):4.0f},"
+            f" ratio {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})",
+            flush=True,
         )
 
 
