@@ -10,6 +10,7 @@ from rcsmld.lte.cell import Cell
 from rcsmld.lte.crs import add_crs
 from rcsmld.lte.pbch import add_pbch
 from rcsmld.lte.sync import add_sync
+from rcsmld.receiver.estimation.blas import single_threaded
 from rcsmld.receiver.records import Subframes
 from rcsmld.receiver.sync import FrontEnd
 
@@ -38,6 +39,7 @@ def cpu_ms(front_end: FrontEnd, samples: np.ndarray, piece: int) -> float:
     return 1e3 * (time.process_time() - began)
 
 
+@single_threaded()  # as in the commands: BLAS's idle threads would spin after the search, and count as CPU time
 def speed() -> None:
     print("PRB  antennas       Msps  lock ms  locked ms/subframe  (best of 5)")
     for n_prb, n_antennas, period in CASES:

@@ -11,7 +11,7 @@ import numpy as np
 
 import rcsmld._receiver as _receiver
 from rcsmld.lte.crs import PILOT_SPACING
-from rcsmld.receiver.blas import single_threaded
+from rcsmld.receiver.estimation.blas import single_threaded
 from rcsmld.receiver.estimation.layout import SUBFRAME_SECONDS, PilotLayout
 from rcsmld.receiver.estimation.statistics import ChannelModel
 

@@ -9,7 +9,7 @@ from scipy.special import comb
 
 from rcsmld.lte.cell import SUBCARRIER_HZ
 from rcsmld.lte.crs import PILOT_SPACING
-from rcsmld.receiver.blas import single_threaded
+from rcsmld.receiver.estimation.blas import single_threaded
 from rcsmld.receiver.estimation.layout import SUBFRAME_SECONDS, PilotLayout
 from rcsmld.receiver.estimation.noise import regularised
 from rcsmld.receiver.estimation.spectrum import Spectrum, SpectrumFit

@@ -4,7 +4,6 @@ from dataclasses import replace
 from math import ceil, remainder
 
 from rcsmld.lte.cell import TTI_PERIOD
-from rcsmld.receiver.blas import single_threaded
 from rcsmld.receiver.events import Gap
 from rcsmld.receiver.sync.buffer import SampleBuffer
 from rcsmld.receiver.sync.cancellation import ALL_PCIS, cancel, peel
@@ -84,7 +83,6 @@ class Search:
             return self._lock_without_mib(*self._lost)
         return lock
 
-    @single_threaded()
     def _look(self, end: int, length_ms: float, thorough: bool) -> Lock | None:
         start = max(end - length_ms * self._ms, self._buffer.start)
         if end - start < SHORTEST_MS * self._ms:
