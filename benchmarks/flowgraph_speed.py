@@ -79,8 +79,8 @@ def decode():
         f"rcsmld decode --json, rank 4, 16QAM, every PRB: a long recording's time less a short one's, {ROUNDS} rounds"
     )
     # The margin in dB keeps the lower effort near 10% BLER.
-    for n_prb, margin in {6: 0, 15: 0.1, 25: 0.1, 50: 0.1, 100: 0.3}.items():
-        effort = "standard" if n_prb == 6 else "fast"
+    cases = [(6, "standard", 0), (15, "fast", 0.1), (25, "fast", 0.1), (50, "fast", 0.1), (100, "fast", 0.3)]
+    for n_prb, effort, margin in cases:
         scenario, subframes = loaded_carrier(n_prb), max(400, 48_000 // n_prb)
         scenario = scenario.changed(snr_db=round(scenario.snr_db + margin, 1))
         with tempfile.TemporaryDirectory() as folder:

@@ -18,14 +18,12 @@ HWY_INLINE void Combine(const Plan& plan, const Llrs& metric_llr, Llrs& llr) {
 template <class D>
 HWY_INLINE int CombineFrom(D d, int k, const Plan& plan, const float* spic, const float* metric, float* out) {
   for (const int lanes = hn::Lanes(d); k + lanes <= plan.bits; k += lanes) {
-    const auto found = hn::LoadU(d, metric + k);
-    const bool alone = plan.alpha == 1 && hn::AllTrue(d, hn::Eq(found, found));
-    hn::StoreU(alone ? found : Combined(d, plan.alpha, hn::LoadU(d, spic + k), found), d, out + k);
+    hn::StoreU(Combined(d, plan.alpha, hn::LoadU(d, spic + k), hn::LoadU(d, metric + k)), d, out + k);
   }
   return k;
 }
 
-// As a stage of its own it needs no transposition. Fetching rows is its cost, so SPIC's are read only if needed.
+// As a stage of its own it needs no transposition.
 HWY_NOINLINE void CombineRows(const Plan& plan, const Job& job, size_t begin, size_t end) {
   for (size_t row = begin; row < end; ++row) {
     const float *spic = job.spic_llr[row], *metric = job.metric_llr[row];

@@ -74,7 +74,7 @@ class Worker {
       return StoreColumns(block_.row.word, kModelWidth, job_.model_out.From(first), count);
     if (job_.model_in) LoadModel(plan_, job_.model_in.From(first), count, block_.row);
     RCSMLD_BY_LAYERS(plan_.layers, Prepare, block_);
-    // Outputs are asked for apart from inputs, since a core can wait for only so many lines at once.
+    // These are written last, so one vector ahead is early enough.
     Prefetch(job_.llr, first + kLanes, job_.size);
     Prefetch(job_.candidates_out, first + kLanes, job_.size);
     if (job_.prior) {

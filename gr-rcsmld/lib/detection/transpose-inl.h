@@ -82,7 +82,7 @@ HWY_NOINLINE void StoreColumns(const V* columns, int width, Rows<float> rows, si
   }
 }
 
-// Rows are read in columns, an order that the hardware's own prefetching follows badly.
+// Rows are read and written in columns, an order that the hardware's own prefetching follows badly.
 template <class T>
 HWY_INLINE void Prefetch(Rows<T> rows, size_t first, size_t size) {
   if (!rows || first + kLanes > size) return;

@@ -237,7 +237,7 @@ class Tracker:
         lock.dc.update(np.concatenate(means))
         lock.demodulator.dc = lock.dc.value
         # Each subframe of a frame has its turn, wherever the runs were cut.
-        channels = [subframe for run in runs[-_RUN_SUBFRAMES:] for subframe in run]
+        channels = [subframe for run in runs for subframe in run]
         lock.profile.update(channels[-1 - self._upkeeps % _RUN_SUBFRAMES][None], self._weights)
         lock.demodulator.advance_us = lock.profile.advance_us
         self._upkeeps += 1
